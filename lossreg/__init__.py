@@ -1,21 +1,25 @@
 """Loss distributions for truncated and censored data: fits, tail risk and capital."""
 
-from lossreg._bias_study import BiasStudy, bias_study
-from lossreg._bootstrap import Bootstrap, bootstrap
-from lossreg._building import compound, empirical, model
-from lossreg._capital import Capital, Simulation, capital
-from lossreg._conformance import check_plugin
-from lossreg._declarations import CanonicalForm, Family, Parameter, Tail
+from lossreg._analyses.bias_study import BiasStudy, bias_study
+from lossreg._analyses.capital import Capital, Simulation, capital
+from lossreg._analyses.conformance import check_plugin
 from lossreg._errors import AccuracyError, LossregError, ModelTextError, NoMLEError
+from lossreg._fitting.bootstrap import Bootstrap, bootstrap
 from lossreg._fitting.comparison import Comparison, NoFit, compare, fit
-from lossreg._fitting.observations import Observations, Points
+from lossreg._fitting.goodness import GoodnessOfFit
 from lossreg._fitting.ratio import LikelihoodRatio, likelihood_ratio
 from lossreg._fitting.region import Region
 from lossreg._fitting.result import Fit
 from lossreg._fitting.sample import Sample
-from lossreg._hookspecs import Params, hookimpl
-from lossreg._model import Model, measures
-from lossreg._registry import families, family, register, unregister
+from lossreg._models.building import compound, empirical, model
+from lossreg._models.model import Model, measures
+from lossreg._plugins.declarations import CanonicalForm, Family, Parameter, Tail
+from lossreg._plugins.hookspecs import Params, hookimpl
+from lossreg._plugins.observations import Observations, Points
+from lossreg._plugins.registry import families, family, register, unregister
+from lossreg._released import alias_moved_modules as _alias_moved_modules
+
+_alias_moved_modules()
 
 __version__ = "0.1.0"
 
@@ -28,6 +32,7 @@ __all__ = [
     "Comparison",
     "Family",
     "Fit",
+    "GoodnessOfFit",
     "LikelihoodRatio",
     "LossregError",
     "Model",

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lossreg import Fit, LossregError, NoFit
+from lossreg._analyses.positions import Band, Positions
 from lossreg._fitting.sample import prepare
-from lossreg._positions import Band, Positions
 
 try:
     from matplotlib.axes import Axes

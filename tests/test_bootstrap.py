@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import lossreg as lr
-from lossreg._parallel import open_executor, run
+from lossreg._common.parallel import open_executor, run
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 LOSSES = lr.model("exponential", scale=10).rvs(50, seed=0)

@@ -8,9 +8,9 @@ import pytest
 import xlsxwriter
 
 from lossreg import LossregError
-from lossreg._reading import limits, table
-from lossreg._reading.losses import read_losses
-from lossreg._reading.table import Form
+from lossreg._files import limits, table
+from lossreg._files.losses import read_losses
+from lossreg._files.table import Form
 
 VALUES = [1234.5, 20.25, 345678.12, 12.0, 999.9, 0.07]
 PLAIN = [f"{value:.2f}" for value in VALUES]

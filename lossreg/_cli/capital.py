@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 import lossreg as lr
-from lossreg import _parallel
-from lossreg._bootstrap import Bootstrap, bootstrap
-from lossreg._capital import Capital, capital
+from lossreg._analyses.capital import Capital, capital
 from lossreg._cli import options, output, ranking
 from lossreg._cli.output import Table, percent
 from lossreg._cli.ranking import Ranking, Record, attempt
 from lossreg._cli.report import write_report
+from lossreg._common import parallel
+from lossreg._files.layout import key
+from lossreg._files.losses import Losses
+from lossreg._fitting.bootstrap import Bootstrap, bootstrap
 from lossreg._fitting.sample import thresholds_differ
-from lossreg._reading.layout import key
-from lossreg._reading.losses import Losses
 
 _EXAMPLES = """\
 examples:
@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
     with options.executor(arguments, len(parts) + arguments.bootstrap) as executor:
         with output.progress_bar(len(parts), "cells") as progress:
             task = partial(_work_out, fit_options, settings, arguments.report is not None)
-            results = _parallel.run(task, list(parts.values()), executor, progress)
+            results = parallel.run(task, list(parts.values()), executor, progress)
         rankings = {name: result for name, (result, _) in zip(parts, results, strict=True)}
         cells = [{"cell": name or None, **record} for name, (_, record) in zip(parts, results, strict=True)]
         done = [cell for cell in cells if cell["status"] != "failed"]

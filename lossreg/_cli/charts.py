@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 import lossreg as lr
+from lossreg._analyses.positions import Positions
 from lossreg._cli.sheet import Sheet
 from lossreg._numerics.arrays import Array
-from lossreg._positions import Positions
 
 _ROWS_PER_CHART = 24
 _MOST_CURVES = 4

@@ -12,8 +12,8 @@ import lossreg as lr
 from lossreg._cli import options, output, ranking
 from lossreg._cli.ranking import Ranking
 from lossreg._cli.report import write_report
-from lossreg._gof import goodness_of_fit
-from lossreg._save import save
+from lossreg._files.save import save
+from lossreg._fitting.goodness import goodness_of_fit
 
 _EXAMPLES = """\
 examples:

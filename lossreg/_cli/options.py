@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import lossreg as lr
-from lossreg._arguments import number
+from lossreg._common.arguments import number
+from lossreg._common.parallel import open_executor
 from lossreg._errors import suggestion
-from lossreg._parallel import open_executor
-from lossreg._reading.limits import read_file
-from lossreg._reading.losses import Losses, read_losses
-from lossreg._reading.numbers import MARKS, Mark, is_ambiguous, is_number, mark_of, parse, quote, read_number
-from lossreg._reading.table import Form
-from lossreg._save import check_target
+from lossreg._files.limits import read_file
+from lossreg._files.losses import Losses, read_losses
+from lossreg._files.numbers import MARKS, Mark, is_ambiguous, is_number, mark_of, parse, quote, read_number
+from lossreg._files.save import check_target
+from lossreg._files.table import Form
 
 MAX_REPLICATES = 1_000_000
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from lossreg._parallel import Progress
+from lossreg._common.parallel import Progress
 
 WIDTH = 80
 

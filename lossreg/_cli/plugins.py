@@ -7,12 +7,12 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from lossreg._analyses.conformance import findings
 from lossreg._cli import output
-from lossreg._conformance import findings
-from lossreg._declarations import Family
 from lossreg._errors import LossregError
-from lossreg._registry import Plugin, registry
-from lossreg._save import check_target, save
+from lossreg._files.save import check_target, save
+from lossreg._plugins.declarations import Family
+from lossreg._plugins.registry import Plugin, registry
 
 # Each template in starter/, and the name of the file that it becomes.
 _STARTER = {"pyproject.txt": "pyproject.toml", "module.txt": "lossreg_$name.py", "test.txt": "test_$name.py"}

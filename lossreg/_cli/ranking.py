@@ -10,9 +10,9 @@ import numpy as np
 
 import lossreg as lr
 from lossreg._cli.output import Table, figure, percent
+from lossreg._files.losses import Losses
+from lossreg._fitting.goodness import GoodnessOfFit
 from lossreg._fitting.sample import prepare
-from lossreg._gof import GoodnessOfFit
-from lossreg._reading.losses import Losses
 
 Record = dict[str, Any]
 

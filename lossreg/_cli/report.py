@@ -18,9 +18,9 @@ from lossreg._cli.charts import add_charts
 from lossreg._cli.output import Table, figure, percent
 from lossreg._cli.ranking import Ranking
 from lossreg._cli.sheet import Sheet
-from lossreg._reading.limits import MAX_SHEET_ROWS
-from lossreg._reading.losses import Losses
-from lossreg._save import save
+from lossreg._files.limits import MAX_SHEET_ROWS
+from lossreg._files.losses import Losses
+from lossreg._files.save import save
 
 _LISTED_ROWS = MAX_SHEET_ROWS - 1
 # Streaming saves memory, but leaves the charts without a copy of their points for viewers that do not calculate.

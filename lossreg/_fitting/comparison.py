@@ -13,7 +13,7 @@ from lossreg._fitting.fitting import fit_sample
 from lossreg._fitting.result import Fit
 from lossreg._fitting.sample import Sample, prepare
 from lossreg._fitting.summary import describe_comparison
-from lossreg._registry import lookup, registry
+from lossreg._plugins.registry import lookup, registry
 
 
 @dataclass(frozen=True)

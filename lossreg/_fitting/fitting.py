@@ -9,8 +9,8 @@ from lossreg._errors import LossregError, NoMLEError
 from lossreg._fitting.problem import Problem, anchored, check_fixed
 from lossreg._fitting.result import Fit
 from lossreg._fitting.sample import Sample
-from lossreg._fitting.search import ImpossibleError, Outcome, maximum
-from lossreg._registry import lookup
+from lossreg._fitting.search.maximum import ImpossibleError, Outcome, maximum
+from lossreg._plugins.registry import lookup
 
 
 def fit_sample(name: str, sample: Sample, fixed: Mapping[str, float] | None, approach: str | None) -> Fit:
@@ -40,7 +40,7 @@ def _explain(problem: Problem, outcome: Outcome) -> str:
             "that no loss equals."
         )
     moves = " and ".join(f"{name} -> {value:g}" for name, value in outcome.heading.items())
-    law, instead = problem.likelihood.plugin.call("limit", outcome.heading) or (
+    law, instead = problem.likelihood.plugin.call("limiting_law", outcome.heading) or (
         "a law outside the family, or beyond the reach of its formulas,",
         "another family, such as gpd, or fix a parameter",
     )

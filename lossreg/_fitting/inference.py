@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from lossreg._fitting.likelihood import Likelihood
-from lossreg._fitting.observations import Observations
 from lossreg._fitting.problem import Problem
-from lossreg._fitting.profile import Profile
-from lossreg._fitting.search import COARSE, FINE, MEDIUM, condense, is_spike
-from lossreg._fitting.space import Space
-from lossreg._fitting.starts import starting_rows
+from lossreg._fitting.search.maximum import COARSE, FINE, MEDIUM, condense, is_spike
+from lossreg._fitting.search.profile import Profile
+from lossreg._fitting.search.space import Space
+from lossreg._fitting.search.starts import starting_rows
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import Objective, Point, climb, inverse_hessian
+from lossreg._plugins.observations import Observations
 
 HORIZON = 40.0  # in the coordinates: no walk goes further from the estimate
 

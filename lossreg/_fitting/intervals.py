@@ -11,7 +11,7 @@ from scipy.special import chdtri
 
 from lossreg._errors import AccuracyError, LossregError
 from lossreg._fitting.inference import HORIZON, Inference
-from lossreg._fitting.profile import Profile
+from lossreg._fitting.search.profile import Profile
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import Point
 

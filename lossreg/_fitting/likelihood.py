@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from lossreg._building import family_law
-from lossreg._declarations import Family, Parameter
-from lossreg._fitting.observations import Observations
-from lossreg._hookspecs import Params
 from lossreg._laws.base import Law
+from lossreg._models.building import family_law
 from lossreg._numerics.arrays import Array, Function
-from lossreg._registry import Plugin, for_hooks
+from lossreg._plugins.declarations import Family, Parameter
+from lossreg._plugins.hookspecs import Params
+from lossreg._plugins.observations import Observations
+from lossreg._plugins.registry import Plugin, for_hooks
 
 _VALUES_AT_ONCE = 2**15  # small enough to stay in the processor's cache
 _TAILS_AT_ONCE = 150  # beyond this, a tail that is an integral is cheaper for one set of parameters at a time

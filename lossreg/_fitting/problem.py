@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from lossreg._arguments import number
-from lossreg._building import build
-from lossreg._declarations import Family
+from lossreg._common.arguments import number
 from lossreg._errors import LossregError, NoMLEError, suggestion
 from lossreg._fitting.likelihood import Likelihood
-from lossreg._fitting.observations import Observations
 from lossreg._fitting.sample import Sample
-from lossreg._fitting.search import COARSE, condense
-from lossreg._fitting.starts import starting_rows
-from lossreg._model import Model
-from lossreg._registry import lookup
+from lossreg._fitting.search.maximum import COARSE, condense
+from lossreg._fitting.search.starts import starting_rows
+from lossreg._models.building import build
+from lossreg._models.model import Model
+from lossreg._plugins.declarations import Family
+from lossreg._plugins.observations import Observations
+from lossreg._plugins.registry import lookup
 
 
 def check_fixed(family: Family, fixed: Any) -> dict[str, float]:

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossreg._arguments import generator, number
-from lossreg._declarations import Parameter
+from lossreg._common.arguments import generator, number
 from lossreg._errors import LossregError, suggestion
 from lossreg._fitting.inference import Inference, on_boundary
 from lossreg._fitting.intervals import function_interval, parameter_interval
@@ -21,11 +20,12 @@ from lossreg._fitting.region import Region
 from lossreg._fitting.sample import Sample, prepare
 from lossreg._fitting.simulation import simulate
 from lossreg._fitting.summary import describe_fit, notes
-from lossreg._model import Model
+from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
+from lossreg._plugins.declarations import Parameter
 
 if TYPE_CHECKING:
-    from lossreg._gof import GoodnessOfFit
+    from lossreg._fitting.goodness import GoodnessOfFit
 
 _LEVEL = Parameter("level", 0, 1)
 
@@ -128,7 +128,7 @@ class Fit:
 
     def gof(self, replicates: int = 0, seed: int | None = None, executor: Executor | None = None) -> GoodnessOfFit:
         """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling, with bootstrap p-values if `replicates` > 0."""
-        from lossreg._gof import goodness_of_fit
+        from lossreg._fitting.goodness import goodness_of_fit
 
         return goodness_of_fit(self, replicates, seed, executor)
 

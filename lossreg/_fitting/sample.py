@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lossreg._arguments import column, refuse
+from lossreg._common.arguments import column, refuse
 from lossreg._errors import LossregError
-from lossreg._fitting.observations import Observations, Points
 from lossreg._numerics.arrays import Array
+from lossreg._plugins.observations import Observations, Points
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lossreg._arguments import MAX_DRAWS
+from lossreg._common.arguments import MAX_DRAWS
 from lossreg._errors import LossregError
 from lossreg._fitting.sample import Sample, thresholds_differ
 from lossreg._laws.base import Law

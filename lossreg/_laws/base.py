@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lossreg._declarations import Tail
 from lossreg._errors import AccuracyError
 from lossreg._laws import moments, shape
 from lossreg._numerics.arrays import LOG_HALF, Array, derivative, log_difference, log_sum, log_sum_by, patch
 from lossreg._numerics.quadrature import Frame, log_integral, one_panel
 from lossreg._numerics.roots import Axis, invert
+from lossreg._plugins.declarations import Tail
 
 LogFunction = Callable[[Array, Array], Array]
 NO_POINTS = np.empty(0)

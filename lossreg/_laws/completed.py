@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from lossreg._declarations import Family, Tail
 from lossreg._errors import AccuracyError
-from lossreg._hookspecs import Params
 from lossreg._laws import shape
 from lossreg._laws.base import NO_POINTS, Law, LogFunction
 from lossreg._laws.curve import QuantileCurve
 from lossreg._laws.hooks import Hooks
 from lossreg._numerics.arrays import Array, log_difference, log_limit, patch
 from lossreg._numerics.quadrature import EXHAUSTED, FARTHEST, Frame, log_integral
-from lossreg._registry import Plugin
+from lossreg._plugins.declarations import Family, Tail
+from lossreg._plugins.hookspecs import Params
+from lossreg._plugins.registry import Plugin
 
 
 class Completed(Law):

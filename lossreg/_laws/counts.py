@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from lossreg._declarations import Tail
 from lossreg._errors import AccuracyError
 from lossreg._laws import shape
 from lossreg._laws.base import LogFunction
@@ -12,6 +11,7 @@ from lossreg._laws.family import FamilyLaw
 from lossreg._numerics.arrays import Array, log_difference, patch
 from lossreg._numerics.quadrature import log_series
 from lossreg._numerics.roots import invert_on_integers
+from lossreg._plugins.declarations import Tail
 
 MOST_ATOMS = 20_000_000
 

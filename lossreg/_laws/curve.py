@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, log_expit
 
-from lossreg._declarations import Tail
 from lossreg._laws.base import LogFunction
 from lossreg._laws.hooks import Hooks
 from lossreg._numerics.arrays import Array, derivative, patch
 from lossreg._numerics.quadrature import Frame, Side, log_integral
 from lossreg._numerics.roots import invert
+from lossreg._plugins.declarations import Tail
 
 _FARTHEST = 700.0
 # Levels closer to 1 than expit(_COARSE) are too far apart to differentiate over, and none lies past expit(_LAST).

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from lossreg._declarations import Tail
 from lossreg._errors import AccuracyError
 from lossreg._laws import moments
 from lossreg._laws.completed import Completed
 from lossreg._numerics.arrays import Array, patch
+from lossreg._plugins.declarations import Tail
 
 _FAR = 1e250
 

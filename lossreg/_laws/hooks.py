@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lossreg._declarations import Family
 from lossreg._errors import LossregError
-from lossreg._hookspecs import Params
 from lossreg._numerics.arrays import LOG_HALF, Array, derivative, log1mexp, patch
 from lossreg._numerics.roots import Axis, invert
-from lossreg._registry import Plugin
+from lossreg._plugins.declarations import Family
+from lossreg._plugins.hookspecs import Params
+from lossreg._plugins.registry import Plugin
 
 # One minus the other tail is good to twelve digits down to here.
 _COMPLEMENT_FLOOR = np.log(1e-4)

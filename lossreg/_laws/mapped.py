@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lossreg._declarations import Tail
 from lossreg._errors import LossregError
 from lossreg._laws.base import Derived, Law, LogFunction
 from lossreg._laws.empirical import Empirical
 from lossreg._numerics.arrays import EPS, Array, log_limit
+from lossreg._plugins.declarations import Tail
 
 
 def affine(law: Law, factor: float, offset: float) -> Law:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lossreg._declarations import Tail
 from lossreg._laws.base import Derived, Law, LogFunction, log_distance, sum_over_atoms
 from lossreg._laws.empirical import Empirical
 from lossreg._laws.mapped import affine
 from lossreg._numerics.arrays import Array, patch
+from lossreg._plugins.declarations import Tail
 
 
 def payment(law: Law, attachment: float, limit: float) -> Law:

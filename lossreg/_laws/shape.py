@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit
 
-from lossreg._declarations import Tail
 from lossreg._numerics.arrays import Array, Function, derivative
 from lossreg._numerics.quadrature import Frame
 from lossreg._numerics.roots import invert
+from lossreg._plugins.declarations import Tail
 
 if TYPE_CHECKING:
     from lossreg._laws.base import Law

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lossreg._declarations import Tail
 from lossreg._errors import AccuracyError, LossregError
 from lossreg._laws.base import REMOTE, Derived, Law, LogFunction
 from lossreg._laws.empirical import Empirical
 from lossreg._numerics.arrays import Array, log1mexp, patch
 from lossreg._numerics.quadrature import divisor, log_integral
+from lossreg._plugins.declarations import Tail
 
 
 def truncate(law: Law, lower: float, upper: float) -> Law:

@@ -126,10 +126,10 @@ class BirnbaumSaunders(_Measures):
         return [{"alpha": np.sqrt(losses.mean(score(losses.x, 1.0, beta) ** 2)), "beta": beta} for beta in betas]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        if heading.get("beta") == 0:
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        if diverging.get("beta") == 0:
             return "a gamma law of shape 1/2", "gamma or ftg"
-        return ("a law with an infinite mean", "inverse_gamma or gpd") if "beta" in heading else None
+        return ("a law with an infinite mean", "inverse_gamma or gpd") if "beta" in diverging else None
 
 
 def _fit(losses: Points, threshold: float) -> Params | None:

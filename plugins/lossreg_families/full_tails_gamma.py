@@ -193,10 +193,10 @@ class FullTailsGamma:
         return starts
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        if heading.get("sigma") == np.inf:
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        if diverging.get("sigma") == np.inf:
             return "a truncated normal law, whose tail is lighter than the family allows", "weibull or gpd"
-        return ("a law with its pole at zero", "ftg with approach='shift', or gpd") if "sigma" in heading else None
+        return ("a law with its pole at zero", "ftg with approach='shift', or gpd") if "sigma" in diverging else None
 
 
 FAMILIES = [FullTailsGamma]

@@ -99,8 +99,8 @@ class Lognormal:
         return [{"mu": mean, "sigma": deviation}, {"mu": mean - 3 * deviation, "sigma": 2 * deviation}]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        return PARETO if heading.get("mu") == -np.inf else None
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        return PARETO if diverging.get("mu") == -np.inf else None
 
 
 def _normal_excess(t: float) -> tuple[float, float]:

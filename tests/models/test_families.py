@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lossreg as lr
-from lossreg._registry import lookup
+from lossreg._plugins.registry import lookup
 from models.audit import faults
 from models.cases import CASES
 from models.oracle import mp

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import lossreg as lr
-from lossreg import _text
+from lossreg._models import text
 
 NESTED = "payment(scale(truncate(ftg(alpha=-0.2, sigma=0.65, theta=0.00066), lower=1), by=1.1), attachment=5, limit=90)"
 SEEDS = [NESTED, "power(empirical(values=[1, 2.5, 3e4]), by=-1)", "shift(binomial(n=9, p=0.5), by=-2)", "bs(1, 2)"]
@@ -84,9 +84,9 @@ def test_mutated_text_gives_a_model_or_a_short_clear_error():
 
 def test_nesting_has_one_limit_for_text_and_for_methods():
     model = lr.model("exponential(1)")
-    for _ in range(_text.MAX_DEPTH - 1):
+    for _ in range(text.MAX_DEPTH - 1):
         model = model.shift(1)
-    assert lr.model(str(model)).tvar(0) == _text.MAX_DEPTH
+    assert lr.model(str(model)).tvar(0) == text.MAX_DEPTH
     for deeper in (lambda: model.shift(1), lambda: lr.model(f"shift({model}, 1)"), lambda: lr.model("shift(" * 10**5)):
         with pytest.raises(lr.LossregError, match="nested at most 32 deep"):
             deeper()
@@ -112,7 +112,7 @@ def test_the_deepest_mixtures_of_transforms_answer(text, cycle):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (lambda: "gamma(" + " " * _text.MAX_LENGTH, "the limit is 50,000,000"),
+        (lambda: "gamma(" + " " * text.MAX_LENGTH, "the limit is 50,000,000"),
         (lambda: "gamma(" + "1," * 10**5, "at most 100 arguments"),
         (lambda: "empirical([" + "1 ," * 10**5 + "x])", "Cannot read"),
         (lambda: "gamma(" + "1" * 10**6 + "x)", "Cannot read"),

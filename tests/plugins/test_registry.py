@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import lossreg as lr
-from lossreg import _hookspecs
+from lossreg._plugins import hookspecs
 from models.cases import CASES
 from plugins.examples import RAYLEIGH_HOOKS, plugin, rayleigh, registered
 
@@ -92,7 +92,7 @@ def test_a_broken_plugin_is_refused_and_leaves_nothing_behind(make, message):
 
 def test_the_manual_names_every_hook_and_every_built_in_family():
     docs = Path(__file__).parents[2] / "docs"
-    hooks = {name for name, value in vars(_hookspecs).items() if hasattr(value, "lossreg_spec")}
+    hooks = {name for name, value in vars(hookspecs).items() if hasattr(value, "lossreg_spec")}
     assert hooks >= {"pdf", "cdf", "ppf", "fit", "risk"}
     assert hooks <= set(re.findall(r"`(\w+)[(`]", (docs / "plugins.md").read_text(encoding="utf-8")))
     families = (docs / "families.md").read_text(encoding="utf-8")

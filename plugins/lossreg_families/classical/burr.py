@@ -102,10 +102,10 @@ class Burr(FromHazard):
         return ({"shape1": 0.0, "shape2": np.inf}, float(loglik)) if np.isfinite(loglik) else None
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        if heading.get("shape1") == np.inf:
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        if diverging.get("shape1") == np.inf:
             return "a Weibull law", "weibull"
-        return PARETO if heading.get("scale") == 0 or heading.get("shape1") == 0 else None
+        return PARETO if diverging.get("scale") == 0 or diverging.get("shape1") == 0 else None
 
 
 class Loglogistic(Burr):

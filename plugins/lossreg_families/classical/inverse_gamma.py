@@ -87,5 +87,5 @@ class InverseGamma:
         return [{"shape": start["shape"], "scale": start["rate"]}]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        return PARETO if heading.get("scale") == 0 else None
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        return PARETO if diverging.get("scale") == 0 else None

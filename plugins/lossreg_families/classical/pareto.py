@@ -161,8 +161,8 @@ class Lomax(FromHazard):
         return [{"shape": 1.5, "scale": np.exp(log_moments(data)[0])}]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        return ("a Pareto law", "pareto") if heading.get("scale") == 0 else ("an exponential law", "exponential")
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        return ("a Pareto law", "pareto") if diverging.get("scale") == 0 else ("an exponential law", "exponential")
 
 
 class GeneralizedPareto(FromHazard):

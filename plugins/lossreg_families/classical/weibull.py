@@ -166,5 +166,5 @@ class Weibull(FromHazard):
         return [{"shape": 1.2 / deviation, "scale": np.exp(mean + 0.45 * deviation)}]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        return PARETO if heading.get("shape") == 0 else None
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        return PARETO if diverging.get("shape") == 0 else None

@@ -85,12 +85,12 @@ class _CrackPlugin(ABC):
         return starts
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        if heading.get("theta") == np.inf:
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        if diverging.get("theta") == np.inf:
             return "a crack law on a uniform baseline", "gcr_normal"
-        if "beta" in heading:
+        if "beta" in diverging:
             return "a law that uses one half of the baseline alone", "ftg or burr"
-        return ("a law that uses the baseline's far tail alone", "gpd or ftg") if "alpha" in heading else None
+        return ("a law that uses the baseline's far tail alone", "gpd or ftg") if "alpha" in diverging else None
 
 
 class CrackNormal(_CrackPlugin):

@@ -162,10 +162,10 @@ class NegativeBinomial(_Count):
         return [{"mu": mean or 1.0, "size": mean**2 / (deviation**2 - mean) if deviation**2 > 1.01 * mean else 10.0}]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        if heading.get("size") == 0:
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        if diverging.get("size") == 0:
             return "a logarithmic series law", "a lower threshold, or a fixed size"
-        return ("a Poisson law", "poisson") if "size" in heading else None
+        return ("a Poisson law", "poisson") if "size" in diverging else None
 
 
 class Binomial(_Count):
@@ -224,5 +224,5 @@ class Binomial(_Count):
         return [{"n": n, "p": float(np.clip(data.recorded.mean(data.recorded.x) / n, 1e-9, 0.99))}]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        return ("a Poisson law", "poisson") if "n" in heading else None
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        return ("a Poisson law", "poisson") if "n" in diverging else None

@@ -142,5 +142,5 @@ class Gamma:
         return [{"shape": shape, "rate": shape / mean}]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        return ("a full-tails gamma law with alpha = 0", "ftg") if heading.get("shape") == 0 else None
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        return ("a full-tails gamma law with alpha = 0", "ftg") if diverging.get("shape") == 0 else None

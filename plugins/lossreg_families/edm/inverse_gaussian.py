@@ -77,7 +77,7 @@ class InverseGaussian:
         return [{"mu": mean, "lam": float(1 / losses.mean(np.square(losses.x / mean - 1) / losses.x))}]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        if heading.get("mu") == np.inf:
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        if diverging.get("mu") == np.inf:
             return "an inverse gamma law of shape 1/2", "inverse_gamma"
-        return ("a full-tails gamma law with alpha = -1/2", "ftg") if heading.get("lam") == 0 else None
+        return ("a full-tails gamma law with alpha = -1/2", "ftg") if diverging.get("lam") == 0 else None

@@ -93,5 +93,5 @@ class Normal:
         return [{"mu": mean, "sigma": deviation}]
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        return ("an exponential law", "exponential or gpd") if heading.get("mu") == -np.inf else None
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        return ("an exponential law", "exponential or gpd") if diverging.get("mu") == -np.inf else None

@@ -129,7 +129,7 @@ class Tweedie:
         return starts
 
     @hookimpl
-    def limit(self, heading: Params) -> tuple[str, str] | None:
-        if heading.get("power") == 1:
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        if diverging.get("power") == 1:
             return "a Poisson law on multiples of phi", "poisson or negative_binomial for counts, or else gamma"
-        return ("a gamma law", "gamma") if "power" in heading else None
+        return ("a gamma law", "gamma") if "power" in diverging else None

@@ -1,0 +1,1 @@
+"""What is worked out from models and fits: capital, studies and checks."""

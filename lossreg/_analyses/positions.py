@@ -1,0 +1,123 @@
+"""Where the data go on a picture: product-limit estimates, right under truncation, censoring and weights."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv, ndtri
+
+from lossreg._common.arguments import number
+from lossreg._errors import LossregError
+from lossreg._fitting.goodness import just_below
+from lossreg._numerics.arrays import Array
+from lossreg._plugins.declarations import Parameter
+
+if TYPE_CHECKING:
+    from lossreg import Model, Sample
+
+_LEVEL = Parameter("level", 0, 1)
+_MAX_POINTS = 1000
+_CURVE_POINTS = 200
+_FEWEST_EXCESSES = 3
+
+
+class Band(NamedTuple):
+    """Points, with a pointwise interval for each y."""
+
+    x: Array
+    y: Array
+    low: Array
+    high: Array
+
+    def spans_decades(self) -> bool:
+        """Whether log scales suit the points."""
+        return bool(min(self.x.min(), self.y.min()) > 0 and self.y.max() > 20 * self.y.min())
+
+
+class Positions:
+    """The product-limit survival function of a sample, at its distinct uncensored losses `x`.
+
+    `survival` is midway down each step: 1 - (i - 1/2) / n for a plain sample. Of a large sample, `x` and `survival`
+    keep about a thousand points, with all of the largest.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, sample: Sample) -> None:
+        values, which = np.unique(sample.values, return_inverse=True)
+        leaving = np.bincount(which, sample.weights)
+        events = np.bincount(which, np.where(sample.censored, 0.0, sample.weights))
+        entering = np.bincount(np.searchsorted(values, sample.thresholds), sample.weights, len(values))
+        above = _sum_beyond(leaving)
+        at_risk = np.maximum(above + leaving - _sum_beyond(entering), events)
+        # Between two thresholds every loss at risk may end. Counting one more keeps the larger losses on the picture.
+        at_risk += (at_risk <= events * (1 + 1e-9)) & (above > 0)
+
+        seen = events > 0
+        if not seen.any():
+            raise LossregError("Every loss is censored, so there is nothing to draw.")
+        # The losses above each x whose excess, capped at the largest value, is known.
+        self._above = _sum_beyond(np.append(events[:-1], leaving[-1]))[seen]
+        self._x, events, at_risk = values[seen], events[seen], at_risk[seen]
+        self._after = np.cumprod(1 - events / at_risk)
+        self.top, self.open_ended = float(values[-1]), bool(self._after[-1] > 0)
+
+        # The size of the plain sample that would be as precise, by Greenwood's formula.
+        size = (1 / self._after - 1) / np.cumsum(events / (at_risk * (at_risk - events)))
+        if not self.open_ended:
+            size[-1] = size[-2] if len(size) > 1 else at_risk[-1]
+        self._kept = _thinned(len(self._x))
+        self.x, self._size = self._x[self._kept], size[self._kept]
+        self.survival = (self._after + np.append(1.0, self._after[:-1]))[self._kept] / 2
+
+    def _survival_band(self, level: float) -> tuple[Array, Array]:
+        """For a plain sample, these are the exact beta laws of the order statistics."""
+        a, b = self._size * self.survival + 0.5, self._size * (1 - self.survival) + 0.5
+        outside = (1 - number(level, _LEVEL)) / 2
+        return betaincinv(a, b, outside), betaincinv(a, b, 1 - outside)
+
+    def qq(self, model: Model, level: float = 0.95) -> Band:
+        """The model's quantiles against the losses, with the interval in which the model expects each loss."""
+        low, high = self._survival_band(level)
+        return Band(model.isf(self.survival), self.x, model.isf(high), model.isf(low))
+
+    def pp(self, model: Model, level: float = 0.95) -> Band:
+        """The observed probability below each loss against the model's."""
+        low, high = self._survival_band(level)
+        fitted = (model.cdf(self.x) + model.cdf(just_below(model, self.x))) / 2
+        return Band(1 - self.survival, fitted, 1 - high, 1 - low)
+
+    def grid(self) -> Array:
+        """Points at which to draw a model's curve across the positive losses, and a little beyond."""
+        if self.top <= 0:
+            raise LossregError("A picture on log scales needs some losses above zero.")
+        return np.geomspace(self.x[self.x > 0].min(initial=self.top), self.top * 1.5, _CURVE_POINTS)
+
+    @np.errstate(all="ignore")
+    def mean_excess(self, level: float = 0.95) -> Band:
+        """The mean of min(X, top) - x given X > x, with a normal interval, where a few losses are above x."""
+        scale = self.top - self._x[0]
+        ends = np.append(self._x, self.top)
+        steps = np.diff(ends) / scale
+        area = _sum_beyond(self._after * steps) + self._after * steps
+        # E[(X - x)+^2] is twice the integral of the area under the survival function, which is linear on each step.
+        squares = steps * (area + np.append(area[1:], 0.0))
+        mean = area / self._after
+        variance = (_sum_beyond(squares) + squares) / self._after - mean**2
+        margin = ndtri((1 + number(level, _LEVEL)) / 2) * np.sqrt(np.maximum(variance, 0) / self._above)
+        kept = self._kept[(self._above[self._kept] >= _FEWEST_EXCESSES) & (mean[self._kept] > 0)]
+        mean, margin = scale * mean[kept], scale * margin[kept]
+        return Band(self._x[kept], mean, np.maximum(mean - margin, 0), mean + margin)
+
+
+def _sum_beyond(terms: Array) -> Array:
+    """For each entry, the sum of those after it."""
+    return np.append(np.cumsum(terms[:0:-1])[::-1], 0.0)
+
+
+def _thinned(count: int) -> Array:
+    """Indices evenly spread, and ever closer toward both ends, where a picture has room for every point."""
+    if count <= _MAX_POINTS:
+        return np.arange(count)
+    inward = np.geomspace(1, count, _MAX_POINTS // 2).astype(int) - 1
+    return np.unique(np.concatenate([inward[::2], np.linspace(0, count - 1, 400).astype(int), count - 1 - inward]))

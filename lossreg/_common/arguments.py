@@ -1,0 +1,78 @@
+"""Turning what users pass into floats and arrays, with errors that name the argument."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from lossreg._errors import LossregError
+from lossreg._numerics.arrays import Array
+from lossreg._plugins.declarations import Parameter
+
+MAX_DRAWS = 100_000_000
+
+
+def number(value: Any, parameter: Parameter, context: str = "") -> float:
+    """One number in the parameter's range."""
+    if type(value) is not float:
+        array = floats(value, parameter.name)
+        if array.ndim:
+            raise LossregError(f"{context}{parameter.name}={reprlib.repr(value)} must be one number.")
+        value = float(array)
+    if not parameter.admits(value):
+        raise LossregError(f"{context}{parameter.name}={value!r} is out of range: it needs {parameter}.")
+    return value + 0.0  # so that -0.0 and 0.0 have one text
+
+
+def numbers(value: Any, parameter: Parameter) -> Array:
+    """An array of any shape, all in the parameter's range."""
+    array = floats(value, parameter.name)
+    if np.count_nonzero(admitted := parameter.admits(array)) < array.size:
+        number(array[~admitted].flat[0], parameter)
+    return array
+
+
+def floats(value: Any, name: str) -> Array:
+    try:
+        array = np.asarray(value)
+        if value is None or array.dtype.kind not in "biufO":
+            raise TypeError
+        if isinstance(value, np.ma.MaskedArray):
+            return np.ma.filled(value.astype(float), np.nan)
+        return array.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise LossregError(f"{name} must be numeric; {_culprit(value)}.") from None
+
+
+def _culprit(value: Any) -> str:
+    if not isinstance(value, str | bytes | dict | set) and np.iterable(value):
+        for position, item in enumerate(value):
+            if not isinstance(item, int | float | np.number):
+                return f"position {position} holds {reprlib.repr(item)}"
+    return f"got {reprlib.repr(value)}"
+
+
+def column(value: Any, name: str) -> Array:
+    """A list, an array, an iterator or a table's column, as a flat array."""
+    array = floats(list(value) if hasattr(value, "__next__") else value, name)
+    if sum(length > 1 for length in array.shape) > 1:
+        raise LossregError(f"{name} must be one column of numbers; it has shape {array.shape}.")
+    return array.ravel()
+
+
+def refuse(wrong: Array, values: Array, name: str, need: str) -> None:
+    """Raise about the first of `values` that is marked `wrong`, if any is."""
+    if count := np.count_nonzero(wrong):
+        position = int(np.argmax(wrong))
+        shown = "NaN" if np.isnan(values[position]) else f"{values[position]:g}"
+        if values.strides == (0,):  # one value that stands for all
+            raise LossregError(f"{name} is {shown}: {need}.")
+        others = f" (and {count - 1} more like it)" if count > 1 else ""
+        raise LossregError(f"{name}[{position}] is {shown}{others}: {need}.")
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise LossregError(f"seed={reprlib.repr(seed)} must be a whole number >= 0, a Generator or None.") from None

@@ -1,0 +1,1 @@
+"""Reading loss files, and saving results without ever losing a file."""

@@ -1,0 +1,200 @@
+"""The wanted columns of a file, as text, with every row that needs a second look."""
+
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from operator import itemgetter
+
+from lossreg._errors import LossregError, suggestion
+from lossreg._files.column import CHUNK, Column
+from lossreg._files.layout import Layout, Row, describe, filled, find_layout, key
+from lossreg._files.limits import MAX_COLUMNS, MAX_ROWS, OLE_SIGNATURE
+from lossreg._files.numbers import Mark, is_number, quote
+from lossreg._files.text import DelimitedText
+from lossreg._files.totals import labelled_rows
+from lossreg._files.workbook import Workbook
+
+_HEAD_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Form:
+    """What the user said about how the file is written. None leaves it to be found out."""
+
+    sheet: str | None = None
+    header_row: int | None = None
+    decimal: Mark | None = None
+    separator: str | None = None
+    encoding: str | None = None
+
+
+@dataclass
+class Table:
+    """Index 0 is the first row of data. `columns` are keyed by option: the losses by 'column'."""
+
+    layout: Layout
+    sheet: str | None
+    separator: str | None
+    notes: list[str]
+    above: dict[int, Row]  # Rows above the data, the header apart, by row number.
+    columns: dict[str, Column] = field(default_factory=dict)
+    positions: dict[str, int] = field(default_factory=dict)
+    size: int = 0
+    empty: list[int] = field(default_factory=list)
+    odd: dict[int, Row] = field(default_factory=dict)  # Rows with no loss, or with a label, by index.
+    labels: dict[int, str] = field(default_factory=dict)
+
+    def row_number(self, index: int) -> int:
+        """The number that a spreadsheet shows beside a row of data."""
+        return self.layout.start + index + 1
+
+    def where(self, option: str, index: int) -> str:
+        """A cell's place, as the start of a sentence."""
+        return f"Row {self.row_number(index)}, column {self.columns[option].label}"
+
+
+def read_table(content: bytes, form: Form, wanted: Mapping[str, str]) -> Table:
+    """Read the columns that `wanted` names. Without 'column' among its keys, the one numeric column is taken."""
+    if content.startswith((b"PK\x03\x04", b"PK\x05\x06", OLE_SIGNATURE)):
+        table, rows = _open_sheet(Workbook(content), form, wanted)
+    elif form.sheet is not None:
+        raise LossregError("--sheet is for workbooks, and this is a text file.")
+    else:
+        text = DelimitedText(content, form.encoding, form.separator, form.decimal)
+        table, rows = _open(text.rows(), form, wanted)
+        table.separator, table.notes = text.separator, text.notes
+    try:
+        _choose_columns(table, wanted)
+    except LossregError as error:  # What was assumed about the file may be why.
+        raise LossregError(" ".join([str(error), *table.notes])) from error
+    with _collector_paused():
+        while chunk := list(islice(rows, CHUNK)):
+            _add_rows(table, chunk)
+    if table.size == len(table.empty):
+        hint = " If spaces separate the columns, pass --separator space." * bool(table.above and table.separator)
+        raise LossregError(f"There are no losses: no number stands below a header.{hint}")
+    return table
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Each row is a new list, and searching them for cycles would take longer than reading them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _open(
+    rows: Iterator[Row], form: Form, wanted: Mapping[str, str], sheet: str | None = None
+) -> tuple[Table, Iterator[Row]]:
+    head: list[Row] = []
+    used = cells = 0
+    for row in islice(rows, MAX_ROWS):
+        if len(row) > MAX_COLUMNS:
+            raise LossregError(f"Row {len(head) + 1} is over the limit of {MAX_COLUMNS:,} columns.")
+        head.append(row)
+        used, cells = used + bool(filled(row)), cells + len(row)
+        if used >= _HEAD_ROWS + (form.header_row or 0) or len(head) >= 100 * _HEAD_ROWS or cells > 10 * MAX_COLUMNS:
+            break
+    if sheet is not None:  # A sheet's rows stop at their last cell, but its columns run all the way.
+        width = max((max(filled(row), default=-1) + 1 for row in head), default=0)
+        head = [row[:width] + [""] * (width - len(row)) if row else row for row in head]
+    layout = find_layout(head, list(wanted.values()), form.header_row)
+    above = {i + 1: row for i, row in enumerate(head[: layout.start]) if i != layout.header and filled(row)}
+    return Table(layout, sheet, None, [], above), chain(head[layout.start :], rows)
+
+
+def _open_sheet(book: Workbook, form: Form, wanted: Mapping[str, str]) -> tuple[Table, Iterator[Row]]:
+    """The sheet asked for, or else the first visible one that has the wanted columns and a table of numbers."""
+    if form.sheet is None:
+        names = book.visible or book.sheets
+    elif not (names := [name for name in book.sheets if key(name) == key(form.sheet)]):
+        raise LossregError(f"There is no sheet {quote(form.sheet)}. {suggestion(form.sheet, book.sheets)}")
+    if not names:
+        raise LossregError("The workbook has no worksheet.")
+    opened = {name: _open(book.rows(name), form, wanted, name) for name in names}
+
+    def merit(name: str) -> tuple[int, int]:
+        layout = opened[name][0].layout
+        return len({*map(key, layout.names)} & {*map(key, wanted.values())}), min(layout.data_rows, 4)
+
+    chosen = max(names, key=merit)
+    table, rows = opened[chosen]
+    if others := [quote(name) for name in names if name != chosen and merit(name)[1]]:
+        table.notes.append(f"Read the sheet {quote(chosen)}, not {', '.join(others)}. --sheet chooses another.")
+    return table, rows
+
+
+def _choose_columns(table: Table, wanted: Mapping[str, str]) -> None:
+    layout = table.layout
+    if not layout.width:
+        raise LossregError("The file is empty." if table.sheet is None else f"The sheet {quote(table.sheet)} is empty.")
+    table.positions = {option: layout.find(name, f"--{option}") for option, name in wanted.items()}
+    if "column" not in wanted:
+        free = [i for i in layout.numeric if i not in table.positions.values()]
+        if len(free) > 1:
+            listed = ", ".join(map(layout.label, free[:30])) + ", ..." * (len(free) > 30)
+            unsplit = table.separator == "," and layout.header is None
+            raise LossregError(
+                f"Several columns hold numbers: {listed}. Name the one with the losses, with --column."
+                + " If the commas are inside the numbers, pass --decimal comma or --decimal point." * unsplit
+            )
+        if not free and layout.width > 1:
+            raise LossregError("No column holds numbers that could be the losses. Name one with --column.")
+        table.positions["column"] = free[0] if free else 0
+    for option, position in table.positions.items():
+        if option != "column" and position == table.positions["column"]:
+            raise LossregError(f"Column {layout.label(position)} holds the losses, so it cannot also be --{option}.")
+    table.columns = {option: Column(layout.label(position)) for option, position in table.positions.items()}
+
+
+def _add_rows(table: Table, rows: list[Row]) -> None:
+    first, width, loss = table.size, table.layout.width, table.positions["column"]
+    table.size += len(rows)
+    if table.size > MAX_ROWS:
+        raise LossregError(f"The file is over the limit of {MAX_ROWS:,} rows.")
+    if set(map(len, rows)) != {width}:
+        for i, row in enumerate(rows, first):
+            if len(row) > width and table.separator is not None:
+                _check_surplus(table, i, row)
+            row += [""] * (width - len(row))
+    cells = {option: [row[position] for row in rows] for option, position in table.positions.items()}
+    for option, column in table.columns.items():
+        column.extend(cells[option])
+
+    for i, label in (_nameless_rows(table, rows) | labelled_rows(rows)).items():
+        table.labels[first + i], table.odd[first + i] = label, rows[i]
+    if not all(map(str.strip, cells["column"])):
+        for i, row in enumerate(rows, first):
+            if not "".join(row).strip():
+                table.empty.append(i)
+            elif not row[loss].strip():
+                table.odd[i] = row
+
+
+def _nameless_rows(table: Table, rows: list[Row]) -> dict[int, str]:
+    """The rows that hold only amounts, where others open with a date or a name. They get the label ''."""
+    opening, loss = min(table.layout.usual, default=0), table.positions["column"]
+    amounts = {position for option, position in table.positions.items() if option != "by"}
+    if opening in amounts or opening >= table.layout.width or all(map(itemgetter(opening), rows)):
+        return {}
+    amounts.update(table.layout.numeric)
+    amounts.discard(opening)
+    return {i: "" for i, row in enumerate(rows) if not row[opening] and {loss} <= filled(row) <= amounts}
+
+
+def _check_surplus(table: Table, index: int, row: Row) -> None:
+    """A row with more cells than the header has them in the wrong columns, unless it only ends in a separator."""
+    width, loss = table.layout.width, table.positions["column"]
+    split_number = table.separator == "," and row[loss + 1][:1].isdigit() and is_number(",".join(row[loss : loss + 2]))
+    if any(cell.strip() for cell in row[width:]) or (split_number and not table.layout.padded):
+        raise LossregError(
+            f"Row {table.row_number(index)} has {len(row)} cells where {width} are expected: {quote(describe(row))}. "
+            f"Put quotes round any cell that holds {table.separator!r}, or name the separator with --separator."
+        )

@@ -1,0 +1,108 @@
+"""Coordinates without bounds or units for a family's parameters, and the likelihood as a surface over them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from lossreg._fitting.likelihood import Likelihood
+from lossreg._numerics.arrays import Array
+from lossreg._numerics.optimise import Objective
+from lossreg._plugins.declarations import Parameter
+from lossreg._plugins.observations import Observations
+
+
+class Coordinate:
+    """Maps the real line onto a parameter's range.
+
+    An open end lies at infinity. A closed end is a fold, as in u^2: a maximum on that boundary is then an ordinary
+    smooth maximum in u, which Newton's method finds as quickly as any other.
+    """
+
+    def __init__(self, parameter: Parameter, typical: Array) -> None:
+        self.name = parameter.name
+        lo, hi = max(parameter.lower, parameter.fit_range[0]), min(parameter.upper, parameter.fit_range[1])
+        closed = [bool(parameter.admits(lo)), bool(parameter.admits(hi))]
+        # u runs from `near` to `far`; `near` is the closed end if there is just one, or else a finite one.
+        flip = closed == [False, True] or (closed[0] == closed[1] and lo == -np.inf and hi < np.inf)
+        self.near, self.far = (hi, lo) if flip else (lo, hi)
+        self.folds = sum(closed)
+        self.sign = -1.0 if flip else 1.0
+        anchor = self.near if np.isfinite(self.near) else self.far if np.isfinite(self.far) else 0.0
+        sizes = np.abs(typical - anchor)
+        sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+        self.scale = float(sizes.min()) if sizes.size else 1.0
+        self.unbounded = bool(np.isinf(lo) and np.isinf(hi))
+        self.extent = (0.0 if self.folds else -np.inf, np.pi / 2 if self.folds == 2 else np.inf)
+
+    def value(self, u: Array) -> Array:
+        if self.unbounded:
+            return self.scale * np.sinh(u)
+        if np.isinf(self.near):
+            return self.far - self.sign * self.scale / np.sinh(u) ** 2
+        if np.isinf(self.far):
+            odds = np.tan(u) ** 2 if self.folds == 2 else np.sinh(u) ** 2 if self.folds else np.exp(u)
+            return self.near + self.sign * self.scale * odds
+        share = np.sin(u) ** 2 if self.folds == 2 else np.tanh(u) ** 2 if self.folds else expit(u)
+        return np.where(share == 1, self.far, self.near + (self.far - self.near) * share)
+
+    def position(self, x: Array) -> Array:
+        if self.unbounded:
+            return np.arcsinh(x / self.scale)
+        if np.isinf(self.near):
+            return np.arcsinh(np.sqrt(self.scale / np.abs(x - self.far)))
+        if np.isinf(self.far):
+            odds = np.abs(x - self.near) / self.scale
+            return np.arctan(odds**0.5) if self.folds == 2 else np.arcsinh(odds**0.5) if self.folds else np.log(odds)
+        share = np.clip((x - self.near) / (self.far - self.near), 0, 1)
+        return np.arcsin(share**0.5) if self.folds == 2 else np.arctanh(share**0.5) if self.folds else logit(share)
+
+    def unfold(self, u: Any) -> Any:
+        """The point of `extent` that has the same value."""
+        return abs((u + np.pi / 2) % np.pi - np.pi / 2) if self.folds == 2 else abs(u) if self.folds else u
+
+    def nearest_edge(self, u: float) -> float:
+        return self.extent[1] if self.folds == 2 and self.unfold(u) > np.pi / 4 else 0.0
+
+    def end(self, direction: float) -> float:
+        """The value that the parameter tends to as u runs this way."""
+        return self.far if direction > 0 else self.near
+
+
+@dataclass(frozen=True)
+class Space:
+    likelihood: Likelihood
+    coordinates: Sequence[Coordinate]
+
+    @classmethod
+    def around(cls, likelihood: Likelihood, rows: Array, data: Observations) -> "Space":
+        """Coordinates whose units come from rows of plausible parameters, the first of them possible."""
+        coordinates = [Coordinate(parameter, values) for parameter, values in zip(likelihood.free, rows.T, strict=True)]
+        for j, coordinate in enumerate(coordinates):
+            if coordinate.unbounded:
+                # A start may be near zero by chance, so the unit is at least the move that the likelihood notices.
+                largest = float(np.abs(rows[:, j]).max()) or 1e-12
+                moves = np.append(0.0, largest * 10.0 ** np.arange(0, 28 if largest == 1e-12 else 14, 1.5))
+                values = likelihood(rows[0] + moves[:, None] * np.eye(len(coordinates))[j], data)
+                noticed = np.flatnonzero(~(np.abs(values[1:] - values[0]) < 0.02 * data.recorded.n))
+                first = moves[1 + noticed[0]] if noticed.size else 1.0
+                coordinate.scale = float(first if first > largest else np.abs(rows[0, j]) or largest)
+        return cls(likelihood, coordinates)
+
+    def values(self, u: Array) -> Array:
+        """The parameters at a point, or at each row of points."""
+        return np.array([coordinate.value(each) for coordinate, each in zip(self.coordinates, u.T, strict=True)]).T
+
+    def positions(self, values: Array) -> Array:
+        return np.array([each.position(x) for each, x in zip(self.coordinates, values.T, strict=True)]).T
+
+    def unfold(self, u: Array) -> Array:
+        return np.array([coordinate.unfold(each) for coordinate, each in zip(self.coordinates, u.T, strict=True)]).T
+
+    def params(self, u: Array) -> dict[str, float]:
+        return self.likelihood.params(self.values(u).tolist())
+
+    def surface(self, data: Observations) -> Objective:
+        return lambda u: self.likelihood(self.values(u), data)

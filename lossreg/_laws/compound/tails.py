@@ -1,0 +1,147 @@
+"""Densities, tail probabilities and expected excesses of an annual loss, at any points inside its support."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lossreg._errors import AccuracyError
+from lossreg._laws.compound.window import DENSITY, EXCESS, TAIL, Window, window_at
+from lossreg._laws.compound.year import Year
+from lossreg._numerics.arrays import Array, Function, patch
+
+# The relative errors beyond which an answer is refused. A probability changes about ten times as fast as an amount.
+AMOUNT, PROBABILITY = 1e-5, 1e-4
+_FAINT = 1e-11
+
+_Measure = Callable[[Window, Array], tuple[Array, Array]]
+_Remote = Callable[[int, Array], Array | float]
+
+
+def aim(window: Window) -> float:
+    """The relative error to refine toward. Past a certain cost, meeting the promise with room to spare will do."""
+    return 1e-7 if window.terms < 2**13 else 3e-6
+
+
+def require(what: str, x: Array, value: Array, error: Array, tolerance: float) -> Array:
+    """`value`, if its error is small enough everywhere."""
+    if np.any(wrong := ~(error <= tolerance * np.abs(value) + 1e-280)):
+        relative = (error / np.abs(value))[wrong][0]
+        accuracy = f"only to a relative error of {relative:.1e}" if relative < 0.1 else "to no useful accuracy"
+        raise AccuracyError(
+            f"This compound's {what} {x[wrong][0]:.10g} can be computed {accuracy}: the law is too rough there, or "
+            "spans too many scales. Simulation can still estimate it."
+        )
+    return value
+
+
+def _sweep(
+    year: Year, x: Array, order: int, measure: _Measure, remote: _Remote = lambda *_: 0.0
+) -> tuple[Array, Array]:
+    """A measure and its error at each x, from as few windows as cover them all. It is `remote` past underflow."""
+    points, which = np.unique(x, return_inverse=True)
+    value, error = np.zeros(points.size), np.zeros(points.size)
+    pending = np.ones(points.size, dtype=bool)
+    while pending.any():
+        point = float(points[pending][np.count_nonzero(pending) // 2])
+        window = window_at(year, point)
+        if window.tilt.underflows:
+            group = np.flatnonzero(pending & (window.side * points >= window.side * point))
+            value[group], error[group], pending[group] = remote(window.side, points[group]), 0.0, False
+            continue
+        rough = group = np.flatnonzero(pending & (points >= window.start) & (points <= window.end))
+        while True:
+            value[rough], error[rough] = measure(window, points[rough])
+            rough = rough[error[rough] > aim(window) * np.abs(value[rough])]
+            rough = rough[window.improvable(points[rough], order)]
+            if not rough.size or not window.refine():
+                break
+        failed = error[group] > AMOUNT * np.abs(value[group])
+        pending[group] = failed & (np.abs((points[group] - point) * window.tilt.theta) > 2)
+        del window  # before the next is built, since both may be large
+    return value[which], error[which]
+
+
+def _evaluate(
+    year: Year, x: Array, small: Function, large: Function, sweep: Callable[[Array], tuple[Array, Array]]
+) -> tuple[Array, Array]:
+    """The value from one loss alone where that is `small` or `large` enough to settle it, and else from `sweep`."""
+    is_small, is_large = year.one_small_loss(x), year.one_large_loss(x)
+    value, error = patch(patch(np.zeros(x.size), is_small, small, x), is_large, large, x), np.zeros(x.size)
+    rest = ~(is_small | is_large)
+    value[rest], error[rest] = sweep(x[rest])
+    return value, error
+
+
+def probability(year: Year, x: Array, upper: bool, absolute: bool = False) -> Array:
+    """P(S > x) or P(S <= x). With `absolute`, it is enough for a tiny one to have a tiny error."""
+    side = 1 if upper else -1
+
+    def measure(window: Window, x: Array) -> tuple[Array, Array]:
+        value, error = window.probability(x, side)
+        return value, error + window.blur_error(x)
+
+    def small(x: Array) -> Array:
+        single = year.single * np.maximum(year.severity.cdf(x) - (1 - year.nonzero), 0)
+        return year.chance_of_loss - single if upper else year.chance_of_zero + single
+
+    def large(x: Array) -> Array:
+        value = year.count.mean * year.severity.sf(x)
+        return value if upper else 1 - value
+
+    value, error = _evaluate(
+        year, x, small, large, lambda x: _sweep(year, x, TAIL, measure, lambda at, _: float(at != side))
+    )
+    if absolute:
+        value, error = np.where(value < error, 0.0, value), np.where(error < _FAINT, 0.0, error)
+    return np.clip(require("probability at", x, value, error, PROBABILITY), 0, 1)
+
+
+def density(year: Year, x: Array, absolute: bool) -> Array:
+    """The density of the continuous part. With `absolute`, one too faint to tell from the noise is given as zero."""
+
+    def measure(window: Window, x: Array) -> tuple[Array, Array]:
+        value, error = window.smooth(x, DENSITY)
+        faint = absolute & (error > PROBABILITY * value) & (np.abs(value) + error < 1e-5 * window.usual_density(x))
+        return np.where(faint & (value < error), 0.0, value), np.where(faint, 0.0, error)
+
+    def single(weight: float) -> Callable[[Array], Array]:
+        return lambda x: weight * np.exp(year.severity.log_density(x))
+
+    value, error = _evaluate(
+        year, x, single(year.single), single(year.count.mean), lambda x: _sweep(year, x, DENSITY, measure)
+    )
+    # Very near zero the inversion loses digits before a second loss has ceased to count altogether.
+    if (doubtful := np.flatnonzero(error > AMOUNT * np.abs(value))).size:
+        alone, share = single(year.single)(x[doubtful]), year.share_of_several(x[doubtful])
+        better = share < PROBABILITY
+        value[doubtful[better]], error[doubtful[better]] = alone[better], (share * alone)[better]
+    return require("density at", x, value, error, PROBABILITY)
+
+
+def mass(year: Year, x: Array) -> Array:
+    """The probability of each atom x other than zero. One that rounding drowns is given as zero."""
+
+    def measure(window: Window, x: Array) -> tuple[Array, Array]:
+        if window.table is None or window.table.blur:
+            return np.zeros(x.size), np.full(x.size, 0.0 if window.atoms_are_negligible else np.nan)
+        value = window.table.mass_at(x)
+        return np.where(value > window.rounding(x), value, 0.0), np.zeros(x.size)
+
+    return require("probability of exactly", x, *_sweep(year, x, TAIL, measure), PROBABILITY)
+
+
+def excess(year: Year, x: Array, mean: float) -> tuple[Array, Array]:
+    """E[(S - x)+] and its error, for an S of this finite mean."""
+
+    def measure(window: Window, x: Array) -> tuple[Array, Array]:
+        value, error = window.excess(x, mean)
+        return value, error + window.blur_error(x, EXCESS)
+
+    def large(x: Array) -> Array:
+        return year.count.mean * year.severity.sf(x) * year.severity.mean_excess(x)
+
+    is_small, is_large = (x <= max(year.severity.lo, 1e-10 * year.centre)) & (not year.floor), year.one_large_loss(x)
+    value, error = patch(mean - x * year.chance_of_loss, is_large, large, x), np.zeros(x.size)
+    rest = ~(is_small | is_large)
+    value[rest], error[rest] = _sweep(year, x[rest], EXCESS, measure, lambda side, x: (mean - x) * (side < 0))
+    return value, error
