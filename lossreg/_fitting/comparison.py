@@ -99,7 +99,16 @@ def compare(
 
     The options are those of `fit`. Each of `fixed` applies to the families that have that parameter.
     """
-    sample = prepare(losses, threshold, limit, censored, weights)
+    return rank(prepare(losses, threshold, limit, censored, weights), families, fixed, approach)
+
+
+def rank(
+    sample: Sample,
+    families: str | Iterable[str] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    approach: str | None = None,
+) -> Comparison:
+    """Fit several families or groups to a prepared sample, and rank them by AIC."""
     names = (
         _defaults(sample)
         if families is None
