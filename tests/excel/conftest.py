@@ -6,6 +6,8 @@ from unittest import mock
 
 import pytest
 
+from lossreg._cli import main
+
 COM_MODULES = [
     *("pythoncom", "pywintypes", "win32api", "win32con", "win32event", "win32gui", "win32process", "win32timezone"),
     *(f"win32com{sub}" for sub in ("", ".client", ".server", ".server.dispatcher", ".server.policy", ".server.util")),
@@ -49,3 +51,14 @@ def call_udf(xlwings_on_windows):
     """xlwings' real CallUDF, as VBA reaches it."""
     server = xlwings_on_windows.com_server.XLPython()
     return lambda name, *arguments: server.CallUDF("lossreg_excel.udfs", name, arguments)
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        code = main(words)
+        return code, " ".join("".join(capsys.readouterr()).split())
+
+    return run

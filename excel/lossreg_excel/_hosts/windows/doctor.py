@@ -5,11 +5,11 @@ import sys
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
 
 from lossreg import LossregError
-from lossreg_excel._addin import startup, vba, xlam
 from lossreg_excel._functions import functions
+from lossreg_excel._hosts.console import Finding
+from lossreg_excel._hosts.windows import startup, vba, xlam
 
 _REINSTALL = "Close Excel and run: lossreg excel install"
 _START_SECONDS = 120  # As long as xlwings waits.
@@ -27,12 +27,6 @@ SYMPTOMS = {
     "xlwings' Import Functions fails": "The add-in does not need that step. To use it anyway, turn on 'Trust access"
     " to the VBA project object model', and set UDF Modules to lossreg_excel.udfs.",
 }
-
-
-class Finding(NamedTuple):
-    text: str
-    remedy: str = ""
-    """Empty when all is well."""
 
 
 def examine() -> Iterator[Finding]:

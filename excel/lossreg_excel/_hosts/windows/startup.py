@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lossreg import LossregError
 from lossreg.frontend import save
-from lossreg_excel._addin import xlam
+from lossreg_excel._hosts.windows import xlam
 
 
 def on_windows() -> bool:

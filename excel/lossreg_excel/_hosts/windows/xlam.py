@@ -9,8 +9,8 @@ from xml.etree.ElementTree import SubElement
 from pyopenvba import ExcelFile
 
 from lossreg import LossregError
-from lossreg_excel._addin import vba
 from lossreg_excel._functions import functions
+from lossreg_excel._hosts.windows import vba
 from lossreg_excel._package import Package, pack
 
 _MAX_PATH = 259
