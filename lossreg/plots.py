@@ -31,7 +31,26 @@ _LINES = ["-", "--", "-.", ":"]
 
 
 def qq(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """Losses against the model's quantiles, with the band in which the model expects each loss."""
+    """Losses against the model's quantiles, with the band in which the model expects each loss.
+
+    Parameters
+    ----------
+    fit : Fit
+        The model, and the losses to which it was fitted.
+    level : float, default 0.95
+        The probability of the pointwise band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    LossregError
+        If every loss is censored.
+    """
     points = Positions(fit.sample).qq(fit.model, level)
     ax = _against_diagonal(ax, points, level, f"QQ plot: {fit.family}", "Model quantile", "Loss")
     if points.spans_decades():
@@ -42,13 +61,51 @@ def qq(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
 
 
 def pp(fit: Fit, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The model's probability below each loss against the observed one, with a band."""
+    """The model's probability below each loss against the observed one, with a band.
+
+    Parameters
+    ----------
+    fit : Fit
+        The model, and the losses to which it was fitted.
+    level : float, default 0.95
+        The probability of the pointwise band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    LossregError
+        If every loss is censored.
+    """
     points = Positions(fit.sample).pp(fit.model, level)
     return _against_diagonal(ax, points, level, f"PP plot: {fit.family}", "Observed probability", "Model probability")
 
 
 def survival(fits: _Fits, *, most: int = 5, ax: Axes | None = None) -> Axes:
-    """P(X > x) on log scales, for the data and up to `most` fits of them: one fit, a list, or a comparison."""
+    """P(X > x) on log scales, for the losses and for fits of them.
+
+    Parameters
+    ----------
+    fits : Fit, iterable of Fit, or Comparison
+        Fits of the same losses. Families with no fit are passed over.
+    most : int, default 5
+        How many of them to draw, from the first.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    LossregError
+        If there is no fit, the fits are of different losses, or no loss is above zero.
+    """
     chosen = _fitted(fits, most)
     positions = Positions(chosen[0].sample)
     grid, positive = positions.grid(), positions.x > 0
@@ -74,7 +131,25 @@ def mean_excess(
 ) -> Axes:
     """The mean excess over each loss. Above a good threshold for `gpd` it follows a straight line.
 
-    Give the losses, with the options of `lossreg.fit`, or give a fit to see its curve too.
+    Parameters
+    ----------
+    losses : array_like or Fit
+        The losses, or a fit, whose curve is then drawn with its losses.
+    threshold, limit, censored, weights : array_like, optional
+        As for `lossreg.fit`. A fit brings its own.
+    level : float, default 0.95
+        The probability of the pointwise band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    LossregError
+        If there are too few different losses.
     """
     positions = Positions(
         losses.sample if isinstance(losses, Fit) else prepare(losses, threshold, limit, censored, weights)
@@ -95,7 +170,24 @@ def mean_excess(
 
 
 def overview(fits: _Fits, *, figure: Figure | None = None) -> Figure:
-    """All four pictures: the survival of the first five fits, and the others for the first."""
+    """All four pictures: the survival of the first five fits, and the others for the first.
+
+    Parameters
+    ----------
+    fits : Fit, iterable of Fit, or Comparison
+        Fits of the same losses.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on. By default, a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    LossregError
+        If there is no fit, or the fits are of different losses.
+    """
     chosen = _fitted(fits, 5)
     figure = figure or _pyplot().figure()
     figure.set_size_inches(11, 8.5)

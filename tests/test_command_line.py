@@ -167,6 +167,13 @@ def test_the_model_and_the_rate_of_a_cell_give_its_capital(run):
     assert lr.Capital(cell["model"], cell["rate"]).value_at_risk == pytest.approx(cell["value_at_risk"])
 
 
+def test_the_command_says_when_it_adds_hidden_losses(run):
+    Path("losses.csv").write_text("loss,deductible\n2,1\n3,1\n7,4\n")
+    (cell,) = run("capital losses.csv --threshold deductible --family exponential --years 1 --json")["cells"]
+    assert cell["rate"] == pytest.approx(2 + np.exp(3 / 2))  # the mean excess over the deductibles is 2
+    assert "thresholds differ" in cell["message"]
+
+
 def test_cells_are_fitted_apart_and_one_may_fail(run):
     command = "capital cells.csv --years 3 --by cell --family gamma --level 0.99 --jobs 1"
     document = run(f"{command} --json")

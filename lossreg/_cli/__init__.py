@@ -5,6 +5,7 @@ parsed arguments and returns the exit code. Other packages add theirs through th
 """
 
 import argparse
+import errno
 import io
 import os
 import sys
@@ -54,15 +55,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         complain("Interrupted.")
         return 130
-    except BrokenPipeError:
-        # The reader has gone, as `head` does. Python would try again to flush when it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except MemoryError:
         complain("There is not enough memory for this job.")
     except (LossregError, OSError) as error:
+        if _is_closed_pipe(error):
+            # The reader has gone, as `head` does. Python would try again to flush when it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         complain(str(error))
     return 1
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows reports a write to a closed pipe as an invalid argument. So it does a bad file name, which it names."""
+    invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (invalid and sys.platform == "win32" and not sys.stdout.isatty())
 
 
 def _parse(words: list[str]) -> argparse.Namespace:

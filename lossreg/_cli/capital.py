@@ -1,37 +1,27 @@
 """`lossreg capital`: from a file of losses to the capital of each risk cell, and their sum."""
 
 import argparse
-import hashlib
-from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 import lossreg as lr
-from lossreg._analyses.capital import Capital, capital
+from lossreg._analyses.cells import Cell, capital_by_cell
 from lossreg._cli import options, output, ranking
 from lossreg._cli.output import Table, percent
-from lossreg._cli.ranking import Ranking, Record, attempt
+from lossreg._cli.ranking import Ranking, Record
 from lossreg._cli.report import write_report
-from lossreg._common import parallel
-from lossreg._files.layout import key
+from lossreg._common.messages import attempt
 from lossreg._files.losses import Losses
-from lossreg._fitting.bootstrap import Bootstrap, bootstrap
-from lossreg._fitting.sample import thresholds_differ
 
 _EXAMPLES = """\
 examples:
   lossreg capital losses.csv --years 11 --threshold 1 --family tlognormal
   lossreg capital events.xlsx --years 5 --by event_type --bootstrap 1000"""
 
+_SETTINGS = ("years", "level", "below_threshold", "bootstrap", "confidence", "parametric", "seed")
 _ADDITIVE = {"value_at_risk": "VaR", "tvar": "TVaR", "expected_loss": "expected", "unexpected_loss": "unexpected"}
-_FIGURES = ("rate", *_ADDITIVE, "single_loss_approximation", "error")
-_GROSSED_UP = (
-    "The thresholds differ, so the capital is for all losses above the smallest: the yearly rate adds those that the "
-    "fit expects the higher thresholds to have hidden."
-)
 
 
 def add_commands(subparsers: Any) -> None:
@@ -54,45 +44,57 @@ def add_commands(subparsers: Any) -> None:
     parser.set_defaults(run=run)
 
 
-@dataclass(frozen=True)
-class _Settings:
-    years: float
-    level: float
-    below_threshold: bool
-
-    def capital(self, fit: lr.Fit) -> Capital:
-        return capital(fit, self.years, self.level, self.below_threshold)
-
-    def value_at_risk(self, fit: lr.Fit) -> float:
-        return self.capital(fit).value_at_risk
-
-
 def run(arguments: argparse.Namespace) -> int:
     losses, fit_options = options.load(arguments, arguments.by)
     if arguments.years is None:
         raise lr.LossregError("Say with --years how many years the losses cover: capital depends on their yearly rate.")
-    settings = _Settings(arguments.years, arguments.level, arguments.below_threshold)
-    parts = {name: losses.part(indices) for name, indices in losses.cells.items()} or {"": losses}
+    positions = losses.cells or {"": np.arange(len(losses.values))}
 
-    with options.executor(arguments, len(parts) + arguments.bootstrap) as executor:
-        with output.progress_bar(len(parts), "cells") as progress:
-            task = partial(_work_out, fit_options, settings, arguments.report is not None)
-            results = parallel.run(task, list(parts.values()), executor, progress)
-        rankings = {name: result for name, (result, _) in zip(parts, results, strict=True)}
-        cells = [{"cell": name or None, **record} for name, (_, record) in zip(parts, results, strict=True)]
+    with options.executor(arguments, len(positions) + arguments.bootstrap) as executor:
+        with output.progress_bar(len(positions), "cells") as progress:
+            result = capital_by_cell(
+                losses.values,
+                positions,
+                years=arguments.years,
+                levels=[arguments.level],
+                below_threshold=arguments.below_threshold,
+                executor=executor,
+                progress=progress,
+                **fit_options,
+                **losses.options,
+            )
+        levels = ranking.DEFAULT_LEVELS if arguments.report else None
+        rankings = {
+            name: ranking.describe(
+                losses.part(positions[name]), fit_options, cell.comparison, levels, " ".join(cell.messages)
+            )
+            for name, cell in result.cells.items()
+        }
+        cells = [_record(name, cell, rankings[name], losses) for name, cell in result.cells.items()]
         done = [cell for cell in cells if cell["status"] != "failed"]
         if not done:
             raise lr.LossregError(" ".join([*_messages(cells)[:3], *losses.notes]))
-        total = _add_up(done, complete=len(done) == len(cells))
+        total = {name: getattr(result.sum[0], name) for name in _ADDITIVE}
+        total = {"complete": len(done) == len(cells), **total, "interval": None}
         if arguments.bootstrap:
-            total["interval"] = _add_intervals(done, rankings, settings, arguments, executor)
+            with output.progress_bar(arguments.bootstrap * len(done), "replicates") as progress:
+                draws, sums = result.bootstrap(
+                    arguments.bootstrap, arguments.seed, arguments.parametric, executor, progress
+                )
+            for cell, each in zip(done, draws.values(), strict=True):
+                cell["n_failed"], cell["interval"] = each.n_failed, _interval(each, arguments.confidence)
+                if each.n_failed:
+                    cell["message"] += f" {each.n_failed} of {arguments.bootstrap} replicates gave no capital."
+            total["interval"] = _interval(sums, arguments.confidence)
+    for each in rankings.values() if arguments.report else ():
+        ranking.add_goodness_of_fit(each, lr.Fit.gof)
 
     tables, notes = _tables(cells, total, arguments), _messages(cells)
     if arguments.report:
         write_report(arguments, losses, rankings, tables, notes)
     if arguments.json:
-        used = {name: getattr(arguments, name) for name in ("bootstrap", "confidence", "parametric", "seed")}
-        document = {"version": lr.__version__, **vars(settings), **used, **ranking.provenance(losses)}
+        used = {name: getattr(arguments, name) for name in _SETTINGS}
+        document = {"version": lr.__version__, **used, **ranking.provenance(losses)}
         output.print_json({**document, "cells": cells, "total": total})
     else:
         opening = [
@@ -106,76 +108,25 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _work_out(fit_options: dict[str, Any], settings: _Settings, full: bool, losses: Losses) -> tuple[Ranking, Record]:
-    """One cell's ranking and capital. With `full`, the ranking has all that a report shows."""
-    result = ranking.rank(losses, fit_options, ranking.DEFAULT_LEVELS if full else None)
-    if full:
-        ranking.add_goodness_of_fit(result, lr.Fit.gof)
-    best = result.records[0] if result.fits else {}
-    messages = [best.get("message", result.problem)]
-    year = attempt(lambda: settings.capital(result.fits[0]), messages) if best else None
-    if year and not settings.below_threshold and thresholds_differ(result.fits[0].sample):
-        messages.append(_GROSSED_UP)
-    figures = {name: year and attempt(partial(getattr, year, name), messages) for name in _FIGURES}
-    return result, {
-        "status": "failed" if figures["value_at_risk"] is None else best["status"],
-        "message": " ".join(filter(None, messages)),
-        **result.counts,
+def _record(name: str, cell: Cell, fitted: Ranking, losses: Losses) -> Record:
+    best = fitted.records[0] if fitted.fits else {}
+    return {
+        "cell": name or None,
+        "status": cell.status,
+        "message": ranking.in_rows(losses, " ".join(cell.messages)),
+        **fitted.counts,
         **{name: best.get(name) for name in ("family", "model", "params")},
-        **({"model": str(year.severity)} if year else {}),
-        **figures,
+        **({"model": str(cell.capital.severity)} if cell.capital else {}),
+        "rate": cell.capital and cell.capital.rate,
+        **{name: value for name, value in cell.figures[0]._asdict().items() if name != "level"},
         "interval": None,
         "n_failed": None,
     }
 
 
-def _add_up(cells: list[Record], *, complete: bool) -> Record:
-    columns = {name: [cell[name] for cell in cells] for name in _ADDITIVE}
-    sums = {name: None if None in values else sum(values) for name, values in columns.items()}
-    return {"complete": complete, **sums, "interval": None}
-
-
-def _add_intervals(
-    cells: list[Record],
-    rankings: dict[str, Ranking],
-    settings: _Settings,
-    arguments: argparse.Namespace,
-    executor: Executor | None,
-) -> tuple[float, float] | None:
-    """Give each cell its interval, and return that of their sum."""
-    draws = []
-    with output.progress_bar(arguments.bootstrap * len(cells), "replicates") as progress:
-        for cell in cells:
-            name, messages = cell["cell"] or "", [cell["message"]]
-            resample = partial(
-                bootstrap,
-                rankings[name].fits[0],
-                settings.value_at_risk,
-                arguments.bootstrap,
-                _cell_seed(arguments.seed, name),
-                arguments.parametric,
-                executor,
-                progress,
-            )
-            result = attempt(resample, messages)
-            cell["n_failed"] = arguments.bootstrap if result is None else result.n_failed
-            if result is not None:
-                cell["interval"] = attempt(partial(result.interval, arguments.confidence), messages)
-                draws.append(result.values)
-            if cell["n_failed"]:
-                messages.append(f"{cell['n_failed']} of {arguments.bootstrap} replicates gave no capital.")
-            cell["message"] = " ".join(filter(None, messages))
-    if any(cell["interval"] is None for cell in cells):
-        return None
-    # Cells are resampled independently, so any pairing of their replicates is a replicate of the sum.
-    count = min(map(len, draws))
-    sums = np.sum([values[:count] for values in draws], axis=0)
-    return Bootstrap(sums, np.arange(count), {}).interval(arguments.confidence)
-
-
-def _cell_seed(seed: int, name: str) -> int:
-    """A cell's random numbers depend on its name, not on the other cells or their order."""
-    return int.from_bytes(hashlib.sha256(f"{seed} {key(name)}".encode()).digest()[:6]) if name else seed
+def _interval(draws: lr.Bootstrap, confidence: float) -> list[float] | None:
+    ends = attempt(partial(draws.interval, confidence), [])
+    return [float(end[0]) for end in ends] if ends else None
 
 
 def _messages(cells: list[Record]) -> list[str]:

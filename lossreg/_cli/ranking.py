@@ -1,6 +1,5 @@
 """The families fitted to one set of losses: as records for JSON, and as tables for the terminal and the report."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 
 import lossreg as lr
 from lossreg._cli.output import Table, figure, percent
+from lossreg._common.messages import attempt, reword_positions
 from lossreg._files.losses import Losses
 from lossreg._fitting.goodness import GoodnessOfFit
 from lossreg._fitting.sample import prepare
@@ -19,7 +19,6 @@ Record = dict[str, Any]
 DEFAULT_LEVELS = [0.99, 0.999]
 
 _PER_LOSS = ("threshold", "limit", "censored", "weights")
-_POSITION = re.compile(rf"\b(losses|{'|'.join(_PER_LOSS)})\[([0-9]+)\]")
 
 
 @dataclass
@@ -37,45 +36,39 @@ class Ranking:
         """An option's value for each loss, whether it was given as a column or as one number."""
         return np.broadcast_to(self.options.get(option, default), self.losses.values.shape)
 
-    def in_rows(self, message: str) -> str:
-        """A message with positions in arrays turned into rows of the file."""
-        names = {"losses": "loss", "weights": "weight", "censored": "censoring flag"}
-        text = _POSITION.sub(lambda m: f"the {names.get(m[1], m[1])} in row {self.losses.rows[int(m[2])]}", message)
-        return text[0].upper() + text[1:] if _POSITION.match(message) else text
+
+def in_rows(losses: Losses, message: str) -> str:
+    """A message with positions in arrays turned into rows of the file."""
+    names = {"losses": "loss", "weights": "weight", "censored": "censoring flag"}
+    return reword_positions(message, lambda name, at: f"the {names.get(name, name)} in row {losses.rows[at]}")
 
 
-def rank(losses: Losses, options: dict[str, Any], levels: Sequence[float] | None) -> Ranking:
-    """Fit each family, and unless `levels` is None, find its standard errors and risk measures.
+def rank(losses: Losses, options: dict[str, Any], levels: Sequence[float]) -> Ranking:
+    """Fit each family. Data that cannot be fitted give a `problem`, not an exception."""
+    messages: list[str] = []
+    comparison = attempt(lambda: lr.compare(losses.values, **options, **losses.options), messages)
+    return describe(losses, options, comparison, levels, in_rows(losses, " ".join(messages)))
 
-    Data that cannot be fitted give a `problem`, not an exception.
-    """
+
+def describe(
+    losses: Losses, options: dict[str, Any], comparison: lr.Comparison | None, levels: Sequence[float] | None, why: str
+) -> Ranking:
+    """Unless `levels` is None, with standard errors and risk measures. `why` says why there is no comparison."""
     ranking = Ranking(losses, options | losses.options)
     ranking.counts = dict.fromkeys(("n", "n_excluded", "n_censored"))
-    try:
-        comparison = lr.compare(losses.values, **ranking.options)
-    except lr.LossregError as error:
-        ranking.problem = ranking.in_rows(str(error))
+    if comparison is None:
+        ranking.problem = why
         return ranking
     ranking.fits = [row for row in comparison if isinstance(row, lr.Fit)]
     sample = ranking.fits[0].sample if ranking.fits else prepare(losses.values, *map(ranking.options.get, _PER_LOSS))
     ranking.counts = {name: getattr(sample, name) for name in ranking.counts}
     ranking.records = [_record(row, comparison.weights.get(row.family), levels) for row in comparison]
     for record in ranking.records:
-        record["message"] = ranking.in_rows(record["message"])
+        record["message"] = in_rows(losses, record["message"])
     if not ranking.fits:
         reasons = dict.fromkeys(record["message"] for record in ranking.records)
         ranking.problem = " ".join(["No family could be fitted.", *list(reasons)[:2]])
     return ranking
-
-
-def attempt(compute: Callable[[], Any], messages: list[str]) -> Any:
-    """A figure, or None with the reason added to `messages`: one that cannot be had must not cost the others."""
-    try:
-        return compute()
-    except lr.LossregError as error:
-        if str(error) not in messages:
-            messages.append(str(error))
-        return None
 
 
 def measure(model: lr.Model, names: Sequence[str], level: float, messages: list[str]) -> Record:

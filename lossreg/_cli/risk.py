@@ -5,7 +5,8 @@ from typing import Any
 
 import lossreg as lr
 from lossreg._cli import options, output
-from lossreg._cli.ranking import DEFAULT_LEVELS, attempt, measure
+from lossreg._cli.ranking import DEFAULT_LEVELS, measure
+from lossreg._common.messages import attempt
 
 _EXAMPLES = """\
 examples:

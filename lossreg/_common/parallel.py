@@ -4,6 +4,7 @@ import itertools
 import logging
 import pickle
 import signal
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ Progress = Callable[[int], object]
 _LARGEST_BATCH = 20
 _BATCHES_IN_FLIGHT = 256
 _CONNECT_SECONDS = 10
+_MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
 
 def run(
@@ -109,6 +111,8 @@ def stream(seed: int, *key: int) -> np.random.Generator:
 def open_executor(scheduler: str | None = None, workers: int | None = None) -> Iterator[futures.Executor]:
     """Local processes, one for each core by default, or the Dask cluster whose scheduler is at this address."""
     if scheduler is None:
+        if workers and sys.platform == "win32":
+            workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
         pool = futures.ProcessPoolExecutor(workers, initializer=_Worker.start)
         try:
             yield pool
