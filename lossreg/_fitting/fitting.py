@@ -24,7 +24,7 @@ def fit_sample(name: str, sample: Sample, fixed: Mapping[str, float] | None, app
         problem.check()
         try:
             outcome = maximum(problem.likelihood, problem.data)
-            if outcome.heading or outcome.spike:
+            if outcome.diverging or outcome.spike:
                 raise NoMLEError(_explain(problem, outcome))
         except NoMLEError as error:
             raise NoMLEError(f"{family.name} has no maximum likelihood on these losses: {error}") from None
@@ -39,8 +39,8 @@ def _explain(problem: Problem, outcome: Outcome) -> str:
             "the likelihood climbs toward a spike on the losses that are zero or equal the threshold. Try a threshold "
             "that no loss equals."
         )
-    moves = " and ".join(f"{name} -> {value:g}" for name, value in outcome.heading.items())
-    law, instead = problem.likelihood.plugin.call("limiting_law", outcome.heading) or (
+    moves = " and ".join(f"{name} -> {value:g}" for name, value in outcome.diverging.items())
+    law, instead = problem.likelihood.plugin.call("limiting_law", outcome.diverging) or (
         "a law outside the family, or beyond the reach of its formulas,",
         "another family, such as gpd, or fix a parameter",
     )

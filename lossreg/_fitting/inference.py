@@ -1,4 +1,8 @@
-"""The likelihood around a fit, and the covariance that its curvature gives."""
+"""The likelihood around a fit, and the covariance that its curvature gives.
+
+The covariance is the inverse of the observed information in the search's coordinates, carried to the parameters by the
+delta method (Pawitan, In All Likelihood, 2001).
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -7,15 +11,17 @@ import numpy as np
 
 from lossreg._fitting.likelihood import Likelihood
 from lossreg._fitting.problem import Problem
-from lossreg._fitting.search.maximum import COARSE, FINE, MEDIUM, condense, is_spike
+from lossreg._fitting.search.maximum import COARSE, FINE, MEDIUM, condense
 from lossreg._fitting.search.profile import Profile
 from lossreg._fitting.search.space import Space
+from lossreg._fitting.search.spikes import is_spike
 from lossreg._fitting.search.starts import starting_rows
 from lossreg._numerics.arrays import Array
-from lossreg._numerics.optimise import Objective, Point, climb, inverse_hessian
+from lossreg._numerics.optimise import Objective, Point, inverse_hessian, maximise
 from lossreg._plugins.observations import Observations
 
-HORIZON = 40.0  # in the coordinates: no walk goes further from the estimate
+MAX_PROFILE_DISTANCE = 40.0  # a factor of e^40 from the estimate is past the digits of a float, and so is no bound
+_SAME_MAXIMUM = 0.2  # iterations stopped at a tolerance of 1e-3 end within this of their maximum; set by trial
 
 
 def on_boundary(likelihood: Likelihood, estimate: Mapping[str, float]) -> list[str]:
@@ -24,6 +30,11 @@ def on_boundary(likelihood: Likelihood, estimate: Mapping[str, float]) -> list[s
 
 
 class Inference:
+    """The log-likelihood `f` over coordinates centred on an estimate.
+
+    Of the parameters that are `free`, `names` are those off their boundaries, and `whole` those that are integers.
+    """
+
     def __init__(self, problem: Problem, estimate: dict[str, float]) -> None:
         self.likelihood, self.estimate, self._data = problem.likelihood, estimate, problem.data
         self.free = [parameter.name for parameter in self.likelihood.free]
@@ -32,7 +43,7 @@ class Inference:
         self.whole = [parameter.name for parameter in self.likelihood.free if parameter.integer]
         self._kinked = [j for j, parameter in enumerate(self.likelihood.free) if parameter.search == "kinks"]
         # Across kinks, slopes mean something only over about a standard error.
-        self.blur = 1.0 if self._kinked else 0.0
+        self.difference = 1.0 if self._kinked else 0.0
 
     @cached_property
     def _coarse(self) -> Observations:
@@ -51,39 +62,42 @@ class Inference:
 
     @cached_property
     def f(self) -> Objective:
-        return self.space.surface(self._data if self._kinked else condense(self.likelihood, self._data, FINE))
+        return self.space.objective(self._data if self._kinked else condense(self.likelihood, self._data, FINE))
 
     @cached_property
-    def top(self) -> Point:
+    def maximum(self) -> Point:
         u = self.space.positions(np.array([self.estimate[name] for name in self.free]))
         return Point(u, float(self.f(u[None])[0]))
 
     @cached_property
-    def _hills(self) -> list[Point]:
-        """The estimate, and the other places that a climb from the family's starts leads to, highest first."""
-        space, hills = self.space, [self.top]
+    def _maxima(self) -> list[Point]:
+        """The estimate, and the other local maxima that the family's starts lead to, highest first."""
+        space, maxima = self.space, [self.maximum]
         if not len(self._starts):
-            return hills
-        rough, starts = space.surface(condense(self.likelihood, self._data, MEDIUM)), space.positions(self._starts)
-        ends = climb(rough, starts, range(len(self.free)), rounds=25, tolerance=1e-3, unfold=space.unfold)
+            return maxima
+        rough, starts = space.objective(condense(self.likelihood, self._data, MEDIUM)), space.positions(self._starts)
+        ends = maximise(rough, starts, range(len(self.free)), rounds=25, tolerance=1e-3, unfold=space.unfold)
         for end in sorted(ends, key=lambda end: -end.value):
             u = space.unfold(end.u)
-            if min(np.abs(u - hill.u).max() for hill in hills) > 0.2 and not is_spike(space, end, self._data):
-                hills.append(Point(u, float(self.f(u[None])[0])))
-        return hills
+            if min(np.abs(u - each.u).max() for each in maxima) > _SAME_MAXIMUM and not is_spike(
+                space, end, self._data
+            ):
+                maxima.append(Point(u, float(self.f(u[None])[0])))
+        return maxima
 
-    def hills_above(self, floor: float) -> list[Point]:
-        return [hill for hill in self._hills if hill.value > floor]
+    def maxima_above(self, floor: float) -> list[Point]:
+        """The local maxima whose log-likelihood exceeds `floor`."""
+        return [each for each in self._maxima if each.value > floor]
 
-    def descend(self, j: int, start: Point, side: float, floor: float, step: float = 0.0) -> tuple[Point, bool]:
+    def follow_profile(self, j: int, start: Point, side: float, floor: float, step: float = 0.0) -> tuple[Point, bool]:
         """Follow the profile of coordinate j one way from `start`: the last point, and whether it fell to `floor`."""
         coordinate, others = self.space.coordinates[j], [k for k in range(len(self.free)) if k != j]
         step = step or (0.1 if self.root is None else min(float(np.linalg.norm(self.root[:, j])), 0.5) or 0.02)
-        end = float(np.clip(start.u[j] + side * HORIZON / (2 if coordinate.folds else 1), *coordinate.extent))
-        profile = Profile(self.f, j, others, [start], 0.0 if [j] == self._kinked else self.blur)
+        end = float(np.clip(start.u[j] + side * coordinate.distance(MAX_PROFILE_DISTANCE), *coordinate.extent))
+        profile = Profile(self.f, j, others, [start], 0.0 if [j] == self._kinked else self.difference)
         if found := profile.crossing(step, end, lambda point: point.value - floor):
             return found, True
-        return next(point for point in profile.trail[::-1] if point.value >= min(floor, start.value)), False
+        return next(point for point in profile.points[::-1] if point.value >= min(floor, start.value)), False
 
     @cached_property
     def root(self) -> Array | None:
@@ -93,7 +107,7 @@ class Inference:
         smooth = [j for j, name in enumerate(self.free) if name in self.names and j not in self._kinked]
         steps = np.zeros((len(smooth), len(self.free)))
         if smooth:
-            if (inverse := inverse_hessian(self.f, self.top.u, smooth)) is None:
+            if (inverse := inverse_hessian(self.f, self.maximum.u, smooth)) is None:
                 return None
             variances, directions = np.linalg.eigh(inverse)
             steps[:, smooth] = (directions * np.sqrt(np.abs(variances))).T
@@ -106,24 +120,29 @@ class Inference:
     def _across_kinks(self, j: int) -> Array | None:
         """A kink has no curvature, but z standard errors away the profile is z^2 / 2 down."""
         for z in (2, 1):
-            ends = [(*self.descend(j, self.top, side, self.top.value - z * z / 2, 0.05), side) for side in (-1, 1)]
-            if moves := [side * (self.space.unfold(end.u) - self.top.u) for end, fell, side in ends if fell]:
+            ends = [
+                (*self.follow_profile(j, self.maximum, side, self.maximum.value - z * z / 2, 0.05), side)
+                for side in (-1, 1)
+            ]
+            if moves := [side * (self.space.unfold(end.u) - self.maximum.u) for end, fell, side in ends if fell]:
                 return np.mean(moves, axis=0) / z
         return None
 
     def reported(self, params: dict[str, float]) -> dict[str, float]:
+        """The parameters, with those that the family derives from them."""
         return params | dict(self.likelihood.plugin.call("derived", params) or {})
 
     def _responses(self, name: str, root: Array) -> Array:
         """How a reported parameter changes along each row of `root`."""
         h = 1e-4 / np.maximum(np.abs(root).max(axis=1), 1e-2)
         ahead, behind = (
-            [self.reported(self.space.params(u))[name] for u in self.top.u + side * h[:, None] * root]
+            [self.reported(self.space.params(u))[name] for u in self.maximum.u + side * h[:, None] * root]
             for side in (1, -1)
         )
         return (np.array(ahead) - behind) / (2 * h)
 
     def covariance(self, names: Sequence[str]) -> Array | None:
+        """Of these reported parameters; None unless each of them has a standard error."""
         with np.errstate(all="ignore"):
             if self.root is None or not set(names) <= self.reported(self.estimate).keys():
                 return None

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lossreg._fitting.inference import on_boundary
-from lossreg._fitting.search.maximum import on_edge
+from lossreg._fitting.search.spikes import on_edge
 
 if TYPE_CHECKING:
     from lossreg._fitting.comparison import Comparison

@@ -1,8 +1,15 @@
-"""Newton's method from many starts at once, on a function that is evaluated in batches.
+"""A modified Newton's method from many starts at once, for a function that is evaluated in batches.
 
-One batched call gives every start its gradient and Hessian, where scipy's optimisers would make a Python call for
-each value. The differences are taken along the Hessian's own axes, in units of a standard error, so a thin ridge is
-resolved as well as a round hill.
+The gradient and Hessian come from central differences. The Hessian's eigenvalues are replaced by their absolute
+values, so every step goes uphill, and the step is chosen from a fixed set of trials (Nocedal and Wright, Numerical
+Optimization, 2nd ed., sections 3.4 and 8.1).
+
+One batched call gives every start its derivatives, where scipy's optimisers would make a Python call for each value.
+The differences are taken along the Hessian's eigenvectors, in units of a standard error, so a narrow ridge is resolved
+as well as a round maximum.
+
+The constants suit a log-likelihood in coordinates where 1 is a factor of e. Those with no derivation beside them were
+set by trial on the fits of tests/fitting, and affect the work done rather than the maximum found.
 """
 
 import functools
@@ -17,17 +24,48 @@ from lossreg._numerics.arrays import EPS, Array
 # Takes points as rows, and gives their values; -inf where the function is not defined.
 Objective = Callable[[Array], Array]
 
-_LONGEST_STEP = 2.0
-_FARTHEST = 18.0
+_FIRST_AXIS = 0.03  # the standard error assumed before one is measured: that of about 1,000 losses
+_LEAST_DIFFERENCE = 0.002  # in standard errors; its truncation error is of the order of its square
+_MOST_CURVATURE = 1e4  # differences that see more span 100 standard errors, and are retaken closer in
+_SHORTEST_AXIS = 1e-11  # any shorter, and a difference no longer changes a coordinate
+_NEGATIVE_CURVATURE = -1e-5  # beyond what rounding gives on a flat function
+_SADDLE_STEP = 0.3  # in standard errors
+
+_LONGEST_STEP = 2.0  # a quadratic model of a likelihood is seldom any use further out
+_FARTHEST = 18.0  # from its start: an iteration that gets this far is diverging, which the caller decides
+_QUADRATIC_STEP = 0.01  # a Newton step this short is within the range of the quadratic model
+_LAST_GAIN = 1e-7  # Newton's step squares what is left, so after one that gains this little only rounding remains
+_NEGLIGIBLE_GAIN = 1e-5  # of no statistical consequence; a step longer than _LONG_STEP that gains less is on a plateau
+_LONG_STEP = 0.25
+_ROUNDING = 50 * EPS  # the relative error of a sum of a few thousand log densities
+
+_ROUNDS_BEFORE_ABANDONING = 4  # the first rounds mostly measure the axes, so their gains predict nothing
+_GAINS_TO_COME = 30  # a start is given credit for this many more rounds at its latest gain
+_SAME_PATH = 0.1  # two iterations that pass this close go on to the same maximum
+
 # Trial steps. Stretching scales all of Newton's step. Clipping shortens it along a ridge but not across it.
 _STRETCH = np.array([2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.5, 0.25, 0.06, 0.004])[:, None]
 _CLIP = np.array([1.0, 1.0, 0.5, 0.25, 0.12, 0.05, 1.0, 0.5, 0.3, 1.0])[:, None]
+_NEWTON = slice(1, 2)  # the trial that is Newton's step itself
 
 
 @dataclass(frozen=True)
 class Point:
-    """Where a climb ended. The columns of `axes` are the Hessian's, scaled to a standard error but at most 1, and
-    `variances` are those of the free coordinates by that Hessian."""
+    """Where an iteration ended.
+
+    Attributes
+    ----------
+    u, value
+        The coordinates, and the function there.
+    axes
+        Its columns are the Hessian's eigenvectors, each as long as a standard error but at most 1.
+    converged
+        Whether the gradient vanishes here and the Hessian is negative definite.
+    variances
+        Of the free coordinates, by that Hessian.
+    last_gain
+        What the last round added to the value.
+    """
 
     u: Array
     value: float
@@ -59,11 +97,12 @@ def _stencil(size: int) -> tuple[Array, Array]:
 
 
 def _differentiate(
-    f: Objective, u: Array, value: Array, axes: Array, free: list[int], blur: float
+    f: Objective, u: Array, value: Array, axes: Array, free: list[int], difference: float
 ) -> tuple[Array, Array]:
     """The gradient and minus the Hessian at each row of u, in units of its axes."""
     offsets, weights = _stencil(len(free))
-    h = np.maximum(2 * (EPS * np.abs(value)) ** 0.25, max(blur, 0.002))[:, None, None]
+    # The fourth root of the rounding error balances it against the truncation error of a second difference.
+    h = np.maximum(2 * (EPS * np.abs(value)) ** 0.25, max(difference, _LEAST_DIFFERENCE))[:, None, None]
     points = np.repeat(u[:, None], len(offsets), axis=1)
     points[..., free] += h * (offsets @ axes.mT)
     rises = f(points.reshape(-1, u.shape[1])).reshape(len(u), -1) - value[:, None]
@@ -71,7 +110,21 @@ def _differentiate(
     return both[:, 0], -both[:, 1:] / h
 
 
-def climb(
+class _Paths:
+    """The points that the iterations have passed, by which one that follows a higher one is dropped."""
+
+    def __init__(self, count: int, size: int) -> None:
+        self.kept = np.ones(count, dtype=bool)
+        self._points, self._values, self._owners = np.empty((0, size)), np.empty(0), np.empty(0, dtype=int)
+
+    def extend(self, owners: Array, points: Array, values: Array) -> None:
+        self._points = np.vstack([self._points, points])
+        self._values, self._owners = np.append(self._values, values), np.append(self._owners, owners)
+        met = (np.abs(points[:, None] - self._points).max(axis=2) < _SAME_PATH) & (self._values > values[:, None])
+        self.kept[owners] = ~(met & self.kept[self._owners] & (self._owners != owners[:, None])).any(axis=1)
+
+
+def maximise(
     f: Objective,
     starts: Array,
     free: Sequence[int],
@@ -79,92 +132,110 @@ def climb(
     axes: Array | None = None,
     rounds: int = 60,
     tolerance: float = 1e-9,
-    blur: float = 0.0,
+    difference: float = 0.0,
     give_up_below: float = np.inf,
     unfold: Callable[[Array], Array] | None = None,
 ) -> list[Point]:
-    """Climb from each row of `starts` in the coordinates `free`, until less than `tolerance` is left to gain.
+    """Iterate from each start toward a local maximum.
 
-    `blur` widens the differences, to see over small kinks. A start that will clearly end more than `give_up_below`
-    under the best is abandoned. With `unfold`, which gives equivalent points the same coordinates, so is one that
-    meets the path of a higher one, and it is left out of the result.
+    Parameters
+    ----------
+    f
+        The function.
+    starts
+        One point to a row.
+    free
+        The coordinates that may change.
+    axes
+        Those of a nearby `Point`, for all the starts or for each, which saves measuring them.
+    rounds, tolerance
+        An iteration stops after this many rounds, or when less than this is left to gain.
+    difference
+        The least step of the differences, in standard errors. A wide one averages over small kinks.
+    give_up_below
+        A start is abandoned once it will clearly end this far under the best.
+    unfold
+        Gives equivalent points the same coordinates. With it, a start that meets the path of a higher one is dropped.
+
+    Returns
+    -------
+    list of Point
+        One for each start that was not dropped, in order.
     """
     u, free, value = np.array(starts, dtype=float), list(free), f(starts)
     count, size = len(u), len(free)
     if not size:
         return [Point(u[i], value[i], None, True, np.empty(0), 0.0) for i in range(count)]
-    frames = np.array(np.broadcast_to(0.03 * np.eye(size) if axes is None else axes, (count, size, size)))
+    frames = np.array(np.broadcast_to(_FIRST_AXIS * np.eye(size) if axes is None else axes, (count, size, size)))
     converged, variances, gain = np.zeros(count, dtype=bool), np.ones((count, size)), np.full(count, np.inf)
-    active, kept = np.flatnonzero(value > -np.inf), np.ones(count, dtype=bool)
-    paths, heights, owners = np.empty((0, u.shape[1])), np.empty(0), np.empty(0, dtype=int)
+    active, paths = np.flatnonzero(value > -np.inf), _Paths(*u.shape)
     for turn in range(rounds):
         if not active.size:
             break
-        slope, bend = _differentiate(f, u[active], value[active], frames[active], free, blur)
-        roughness = np.abs(bend).max(axis=(1, 2))
-        # Differences that span a wall, or many standard errors, say nothing: retake them closer in.
-        blind = ~(roughness < 1e4)
-        retry = active[blind]
+        gradient, hessian = _differentiate(f, u[active], value[active], frames[active], free, difference)
+        largest = np.abs(hessian).max(axis=(1, 2))
+        # Differences that leave the function's domain, or span many standard errors, say nothing.
+        too_wide = ~(largest < _MOST_CURVATURE)
+        retry = active[too_wide]
         if retry.size:
-            frames[retry] *= np.fmax(np.nan_to_num(roughness[blind], posinf=400, nan=400) ** -0.5, 1e-3)[:, None, None]
-            retry = retry[np.abs(frames[retry]).max(axis=(1, 2)) > 1e-11]
-            active, slope, bend = active[~blind], slope[~blind], bend[~blind]
+            shrinkage = np.where(np.isfinite(largest[too_wide]), np.fmax(largest[too_wide] ** -0.5, 1e-3), 0.05)
+            frames[retry] *= shrinkage[:, None, None]
+            retry = retry[np.abs(frames[retry]).max(axis=(1, 2)) > _SHORTEST_AXIS]
+            active, gradient, hessian = active[~too_wide], gradient[~too_wide], hessian[~too_wide]
 
         inverse = np.linalg.inv(frames[active])
-        curvature, directions = np.linalg.eigh(inverse.mT @ bend @ inverse)
-        slope = (slope[:, None] @ inverse @ directions)[:, 0]
-        lengths = (np.abs(curvature) + 1) ** -0.5
-        frames[active], give = directions * lengths[:, None], 1 / (np.abs(curvature) + 1e-12)
-        variances[active], step = (directions**2 * give[:, None]).sum(axis=2), slope * give
-        # On a saddle there is no slope to follow, so push off it.
-        step = np.where(curvature < -1e-5, np.copysign(np.maximum(np.abs(step), 0.3 * lengths), slope), step)
-        promise, reach = (slope * step).sum(axis=1), np.abs(step).max(axis=1)
-        near = (curvature[:, 0] > 0) & (reach < max(0.01, tolerance * 30))
+        curvature, directions = np.linalg.eigh(inverse.mT @ hessian @ inverse)
+        gradient = (gradient[:, None] @ inverse @ directions)[:, 0]
+        lengths, spread = (np.abs(curvature) + 1) ** -0.5, 1 / (np.abs(curvature) + 1e-12)
+        frames[active] = directions * lengths[:, None]
+        variances[active], step = (directions**2 * spread[:, None]).sum(axis=2), gradient * spread
+        # On a saddle there is no gradient to follow, so step off it.
+        off_saddle = np.copysign(np.maximum(np.abs(step), _SADDLE_STEP * lengths), gradient)
+        step = np.where(curvature < _NEGATIVE_CURVATURE, off_saddle, step)
+        predicted, length = (gradient * step).sum(axis=1), np.abs(step).max(axis=1)
+        near = (curvature[:, 0] > 0) & (length < max(_QUADRATIC_STEP, tolerance * 30))
 
-        limit = _CLIP * np.minimum(reach, _LONGEST_STEP)[:, None, None]
+        limit = _CLIP * np.minimum(length, _LONGEST_STEP)[:, None, None]
         trials = np.repeat(u[active, None], len(_STRETCH), axis=1)
         trials[..., free] += (_STRETCH * np.minimum(np.maximum(step[:, None], -limit), limit)) @ directions.mT
-        # Newton's step squares what is left, so the last one needs no search along it.
-        last = near & (promise < max(tolerance, 1e-7))
-        trials = trials[:, 1:2] if last.all() else trials
+        last = near & (predicted < max(tolerance, _LAST_GAIN))
+        trials = trials[:, _NEWTON] if last.all() else trials
         values = f(trials.reshape(-1, u.shape[1])).reshape(trials.shape[:2]) if active.size else np.empty((0, 1))
         best = np.arange(active.size), values.argmax(axis=1)
-        noise = 50 * EPS * np.abs(value[active])
+        noise = _ROUNDING * np.abs(value[active])
         gain[active] = values[best] - value[active]
         better = gain[active] > np.where(last, -noise, 0.0)
         u[active[better]], value[active[better]] = trials[best][better], values[best][better]
 
-        stalled = gain[active] <= np.where(reach > 0.25, max(tolerance, 1e-5), tolerance / 100) + noise
-        converged[active] = last | (stalled & near & (promise < 1e-5))
+        least = np.where(length > _LONG_STEP, max(tolerance, _NEGLIGIBLE_GAIN), tolerance / 100)
+        stalled = gain[active] <= least + noise
+        converged[active] = last | (stalled & near & (predicted < _NEGLIGIBLE_GAIN))
         going = ~last & ~stalled & (np.abs(u[active] - starts[active]).max(axis=1) < _FARTHEST)
-        if turn > 3:
-            going &= value[active] + 30 * gain[active] > value.max() - give_up_below
+        if turn >= _ROUNDS_BEFORE_ABANDONING:
+            going &= value[active] + _GAINS_TO_COME * gain[active] > value.max() - give_up_below
         if unfold and count > 1:
-            here = unfold(u[active])
-            paths, heights, owners = (
-                np.vstack([paths, here]),
-                np.append(heights, value[active]),
-                np.append(owners, active),
-            )
-            met = (np.abs(here[:, None] - paths).max(axis=2) < 0.1) & (heights > value[active, None])
-            kept[active] = ~(met & kept[owners] & (owners != active[:, None])).any(axis=1)
-            going &= kept[active]
+            paths.extend(active, unfold(u[active]), value[active])
+            going &= paths.kept[active]
         active = np.concatenate([active[going], retry])
     return [
-        Point(u[i], value[i], frames[i], converged[i], variances[i], max(gain[i], 0.0)) for i in np.flatnonzero(kept)
+        Point(u[i], value[i], frames[i], converged[i], variances[i], max(gain[i], 0.0))
+        for i in np.flatnonzero(paths.kept)
     ]
 
 
 def inverse_hessian(f: Objective, u: Array, free: Sequence[int]) -> Array | None:
-    """The inverse of minus the Hessian at a maximum, or None if it is not positive definite."""
+    """The inverse of minus the Hessian at a maximum, or None if it is not positive definite.
+
+    The differences are retaken until each axis is within about 15% of a standard error, where they are most accurate.
+    """
     value, axes = f(u[None]), 0.01 * np.eye(len(free))
     for _ in range(25):
-        bend = _differentiate(f, u[None], value, axes[None], list(free), 0.0)[1][0]
-        if not np.isfinite(bend).all():
+        hessian = _differentiate(f, u[None], value, axes[None], list(free), 0.0)[1][0]
+        if not np.isfinite(hessian).all():
             axes = 0.1 * axes
             continue
-        curvature, directions = np.linalg.eigh(bend)
+        curvature, directions = np.linalg.eigh(hessian)
         if np.all(np.abs(curvature - 1) < 0.3):
-            return axes @ np.linalg.inv(bend) @ axes.T
+            return axes @ np.linalg.inv(hessian) @ axes.T
         axes = axes @ directions / np.sqrt(np.clip(np.abs(curvature), 1e-3, 1e8))
     return None

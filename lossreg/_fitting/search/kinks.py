@@ -1,4 +1,8 @@
-"""The search along a parameter in which the likelihood has a kink, and often a peak, at every loss."""
+"""The search along a parameter in which the likelihood has a kink, and often a local maximum, at every loss.
+
+Newton's method stops at whichever kink it meets first. So the parameter is profiled over the losses themselves, as the
+median is found among the losses for Laplace's law.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,27 +12,29 @@ import numpy as np
 from lossreg._fitting.search.space import Space
 from lossreg._fitting.search.starts import offered_rows
 from lossreg._numerics.arrays import Array
-from lossreg._numerics.optimise import Objective, Point, climb
+from lossreg._numerics.optimise import Objective, Point, maximise
 from lossreg._plugins.observations import Observations
 
-_GRID = 16
-_TIES = 4
-_CONTENDERS = 4
-_POLISHED = 2
-_MARGIN = 3.0
+# These were set by trial, against fitting the other parameters at every loss.
+_GRID = 16  # the quantiles of the losses at which the other parameters are first fitted
+_TIES = 4  # the commonest amounts, which join that grid because their kinks are the sharpest
+_CONTENDERS = 4  # the best of the grid on condensed data, which are fitted again on all the data
+_POLISHED = 2  # the best losses in each pass, at which the other parameters are fitted in full
+_MARGIN = 3.0  # losses are scored if they lie beside one whose log-likelihood is this near the best
+_DENSITIES_PER_PASS = 2e5
 
 
 def with_kinks(
     space: Space, j: int, data: Observations, coarse: Observations, smooth: list[Point]
 ) -> list[tuple[Point, Sequence[int]]]:
-    """The best point on a kink and those of `smooth` that may beat it, each with the coordinates left to settle."""
-    everything, f = range(len(space.coordinates)), space.surface(data)
+    """The best point on a kink and those of `smooth` that may beat it, each with its free coordinates."""
+    everything, f = range(len(space.coordinates)), space.objective(data)
     if (kink := _best_kink(space, j, data, coarse)) is None:
         return [(point, everything) for point in smooth]
     beside = kink.u + 1e-5 * np.array([[-1.0], [1.0]]) * np.eye(len(everything))[j]
     if (rises := f(beside) > kink.value).any():
-        smooth = smooth + climb(f, beside[rises], everything, rounds=10)
-    # Among the losses, a free climb that ends below the best kink has merely run into a lesser one.
+        smooth = smooth + maximise(f, beside[rises], everything, rounds=10)
+    # Among the losses, a free iteration that ends below the best kink has merely run into a lesser one.
     first, last = np.sort(space.coordinates[j].position(data.exact.x[[0, -1]]))
     rivals = [p for p in smooth if p.value > kink.value + 1e-4 * (not p.converged) or not first <= p.u[j] <= last]
     return [
@@ -60,7 +66,7 @@ def _best_kink(space: Space, j: int, data: Observations, coarse: Observations) -
         return None
     starts = space.positions(np.insert(np.concatenate(rows), j, losses.x[owners], axis=1))
     rough = _on_losses(space, j, coarse, losses.x)
-    ends = np.array([point.u for point in climb(rough, starts, others, rounds=20, tolerance=1e-3, give_up_below=10)])
+    ends = np.array([point.u for point in maximise(rough, starts, others, rounds=20, tolerance=1e-3, give_up_below=10)])
     nodes: dict[int, Point] = {}
 
     def record(indices: Array, points: list[Point]) -> None:
@@ -86,7 +92,8 @@ def _best_kink(space: Space, j: int, data: Observations, coarse: Observations) -
         borrowed[:, j] = own[:, j]
         nodes.clear()
         record(
-            again, climb(f, np.where((f(own) > f(borrowed))[:, None], own, borrowed), others, rounds=10, tolerance=0.02)
+            again,
+            maximise(f, np.where((f(own) > f(borrowed))[:, None], own, borrowed), others, rounds=10, tolerance=0.02),
         )
 
     def between(indices: Array) -> Array:
@@ -96,7 +103,7 @@ def _best_kink(space: Space, j: int, data: Observations, coarse: Observations) -
         u[:, j] = kinks[indices]
         return u
 
-    most = int(np.clip(2e5 / data.size, 16, 200))
+    most = int(np.clip(_DENSITIES_PER_PASS / data.size, 16, 200))
     for _ in range(12):
         scores[list(nodes)] = [point.value for point in nodes.values()]
         if (fresh := _promising(scores, most)).size:
@@ -106,7 +113,7 @@ def _best_kink(space: Space, j: int, data: Observations, coarse: Observations) -
         if not (leaders.size or fresh.size):
             break
         if leaders.size:
-            record(leaders, climb(f, between(leaders), others, rounds=20, tolerance=1e-4, give_up_below=1))
+            record(leaders, maximise(f, between(leaders), others, rounds=20, tolerance=1e-4, give_up_below=1))
             polished[leaders] = True
             scores[order] = np.maximum(scores[order], f(between(order)))
     return max(nodes.values(), key=lambda point: point.value)

@@ -1,4 +1,9 @@
-"""Coordinates without bounds or units for a family's parameters, and the likelihood as a surface over them."""
+"""Coordinates without bounds or units for a family's parameters, and the likelihood as a function of them.
+
+The maps are the usual ones for removing bounds (Box, Computer Journal 9, 1966): exp and expit for open ends, and
+squares of sinh, tanh and sin for closed ones. Each takes its unit from the starting values, so that the search makes
+the same steps in any currency.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,12 +18,15 @@ from lossreg._numerics.optimise import Objective
 from lossreg._plugins.declarations import Parameter
 from lossreg._plugins.observations import Observations
 
+_NOTICEABLE = 0.02  # in log-likelihood for each loss: what a move of a fifth of a deviation costs a normal law
+
 
 class Coordinate:
     """Maps the real line onto a parameter's range.
 
     An open end lies at infinity. A closed end is a fold, as in u^2: a maximum on that boundary is then an ordinary
-    smooth maximum in u, which Newton's method finds as quickly as any other.
+    smooth maximum in u, which Newton's method finds as quickly as any other. `folds` counts the closed ends, and
+    `extent` is the range of u over which each value occurs once.
     """
 
     def __init__(self, parameter: Parameter, typical: Array) -> None:
@@ -38,6 +46,7 @@ class Coordinate:
         self.extent = (0.0 if self.folds else -np.inf, np.pi / 2 if self.folds == 2 else np.inf)
 
     def value(self, u: Array) -> Array:
+        """The parameter at u."""
         if self.unbounded:
             return self.scale * np.sinh(u)
         if np.isinf(self.near):
@@ -49,6 +58,7 @@ class Coordinate:
         return np.where(share == 1, self.far, self.near + (self.far - self.near) * share)
 
     def position(self, x: Array) -> Array:
+        """The inverse of `value`, within `extent`."""
         if self.unbounded:
             return np.arcsinh(x / self.scale)
         if np.isinf(self.near):
@@ -63,8 +73,17 @@ class Coordinate:
         """The point of `extent` that has the same value."""
         return abs((u + np.pi / 2) % np.pi - np.pi / 2) if self.folds == 2 else abs(u) if self.folds else u
 
-    def nearest_edge(self, u: float) -> float:
+    def closed_end(self, u: float) -> float:
+        """The position of the closed end that is nearest to u."""
         return self.extent[1] if self.folds == 2 and self.unfold(u) > np.pi / 4 else 0.0
+
+    def from_closed_end(self, u: float) -> float:
+        """How far u is from a closed end; inf if there is none."""
+        return abs(self.unfold(u) - self.closed_end(u)) if self.folds else np.inf
+
+    def distance(self, log_factor: float) -> float:
+        """The move in u that, far out, multiplies the parameter by exp(log_factor)."""
+        return log_factor / (2 if self.folds else 1)
 
     def end(self, direction: float) -> float:
         """The value that the parameter tends to as u runs this way."""
@@ -73,6 +92,8 @@ class Coordinate:
 
 @dataclass(frozen=True)
 class Space:
+    """A coordinate for each free parameter of a likelihood."""
+
     likelihood: Likelihood
     coordinates: Sequence[Coordinate]
 
@@ -86,7 +107,7 @@ class Space:
                 largest = float(np.abs(rows[:, j]).max()) or 1e-12
                 moves = np.append(0.0, largest * 10.0 ** np.arange(0, 28 if largest == 1e-12 else 14, 1.5))
                 values = likelihood(rows[0] + moves[:, None] * np.eye(len(coordinates))[j], data)
-                noticed = np.flatnonzero(~(np.abs(values[1:] - values[0]) < 0.02 * data.recorded.n))
+                noticed = np.flatnonzero(~(np.abs(values[1:] - values[0]) < _NOTICEABLE * data.recorded.n))
                 first = moves[1 + noticed[0]] if noticed.size else 1.0
                 coordinate.scale = float(first if first > largest else np.abs(rows[0, j]) or largest)
         return cls(likelihood, coordinates)
@@ -104,5 +125,6 @@ class Space:
     def params(self, u: Array) -> dict[str, float]:
         return self.likelihood.params(self.values(u).tolist())
 
-    def surface(self, data: Observations) -> Objective:
+    def objective(self, data: Observations) -> Objective:
+        """The log-likelihood of these data at each row of points."""
         return lambda u: self.likelihood(self.values(u), data)

@@ -9,8 +9,8 @@ from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import Parameter
 from lossreg._plugins.observations import Observations
 
-_MOST_TRIED = 700
-_KEPT = 5
+_MOST_TRIED = 700  # enough for every combination of two parameters, and half of those of three
+_KEPT = 5  # set by trial
 
 
 def starting_rows(likelihood: Likelihood, data: Observations) -> Array:
@@ -24,6 +24,7 @@ def starting_rows(likelihood: Likelihood, data: Observations) -> Array:
 
 
 def offered_rows(likelihood: Likelihood, data: Observations) -> Array:
+    """The rows of the family's `starts` hook, without repeats."""
     offered = likelihood.plugin.call("starts", data, likelihood.fixed) or ()
     rows = dict.fromkeys(tuple(start[parameter.name] for parameter in likelihood.free) for start in offered)
     return np.array(list(rows), dtype=float).reshape(-1, len(likelihood.free))
@@ -47,6 +48,7 @@ def _candidates(parameter: Parameter, data: Observations) -> list[float]:
 
 
 def _scan(likelihood: Likelihood, data: Observations) -> tuple[Array, Array]:
+    """The best few combinations of the parameters' candidate values, and their log-likelihoods."""
     options = [_candidates(parameter, data) for parameter in likelihood.free]
     if np.prod([len(each) for each in options], dtype=float) <= _MOST_TRIED:
         rows = np.array(list(itertools.product(*options)))
