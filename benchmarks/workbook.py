@@ -9,8 +9,8 @@ import openpyxl
 import xlsxwriter
 
 import lossreg as lr
-from lossreg_excel._calc import recalculate
 from lossreg_excel._functions import functions
+from lossreg_excel._hosts.calc.recalculation import recalculate
 
 MODELS = {
     "lognormal": "lognormal(mu=10, sigma={:.12f})",

@@ -7,9 +7,9 @@ from pathlib import Path
 import openpyxl
 import xlsxwriter
 
-from lossreg_excel._calc import recalculate
 from lossreg_excel._functions import functions
-from lossreg_excel._package import pack
+from lossreg_excel._hosts.calc.recalculation import recalculate
+from lossreg_excel._hosts.package import pack
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LOSSES = [float(line) for line in (EXAMPLES / "external_fraud.csv").read_text().split()[1:]]

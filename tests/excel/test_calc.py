@@ -14,8 +14,8 @@ from scipy import stats
 
 from excel.books import Calculated, calc, edit, make, pack, parts
 from lossreg import LossregError, Model
-from lossreg_excel._calc import recalculate
 from lossreg_excel._functions import Function
+from lossreg_excel._hosts.calc.recalculation import recalculate
 
 MODEL = '"empirical(values=[1, 2, 3, 6])"'
 DATA = {"My data!A1": ["loss", 1, 2, 3, 6], "My data!B1": ["a [b]", 10, 20, 30, 60]}

@@ -9,8 +9,8 @@ from openpyxl.utils.formulas import FORMULAE
 from pyopenvba.apps.excel import ExcelApplication
 from pyopenvba.interpreter import EMPTY, VBAArray, VBAErrorValue, VBAObject, member, method
 
-from lossreg_excel._calc.built_ins import is_built_in
 from lossreg_excel._functions import Function, functions
+from lossreg_excel._hosts.calc.built_ins import is_built_in
 from lossreg_excel._hosts.windows import vba, xlam
 
 PYTHON = "C:\\Users\\Zoë & O'Hara 𠮷\\env\\Scripts\\python.exe"

@@ -43,6 +43,12 @@ class Function:
     """Takes the arguments' values, and returns a number, a text or a grid."""
     vectorised: bool = False
     """Whether `compute` takes an array in place of any number."""
+    pairs_help: str = ""
+    """What may follow the named arguments, if anything. `compute` then takes those ranges as its last argument."""
+
+    @property
+    def takes_pairs(self) -> bool:
+        return bool(self.pairs_help)
 
     @property
     def usage(self) -> str:

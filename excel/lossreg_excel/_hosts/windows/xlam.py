@@ -10,8 +10,8 @@ from pyopenvba import ExcelFile
 
 from lossreg import LossregError
 from lossreg_excel._functions import functions
+from lossreg_excel._hosts.package import Package, pack
 from lossreg_excel._hosts.windows import vba
-from lossreg_excel._package import Package, pack
 
 _MAX_PATH = 259
 

@@ -9,9 +9,9 @@ from enum import Enum, auto
 from xml.etree.ElementTree import Element, SubElement
 
 from lossreg import LossregError
-from lossreg_excel._calc.addresses import Area, Place, address_of, place_of
 from lossreg_excel._cells import CellError
-from lossreg_excel._package import children, tag
+from lossreg_excel._hosts.calc.addresses import Area, Place, address_of, place_of
+from lossreg_excel._hosts.package import children, tag
 
 MAX_ARRAY_CELLS = 5_000_000
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
 from lossreg import LossregError
-from lossreg_excel._calc.addresses import Area, Place, label
-from lossreg_excel._calc.book import Book
-from lossreg_excel._calc.engine import Engine
-from lossreg_excel._calc.layout import Layout, Result
-from lossreg_excel._calc.sheet import Formula, Kind, Sheet
-from lossreg_excel._calc.translation import Translator, Unsupported
 from lossreg_excel._cells import CellError
 from lossreg_excel._functions import Function
-from lossreg_excel._package import pack
+from lossreg_excel._hosts.calc.addresses import Area, Place, label
+from lossreg_excel._hosts.calc.book import Book
+from lossreg_excel._hosts.calc.engine import Engine
+from lossreg_excel._hosts.calc.layout import Layout, Result
+from lossreg_excel._hosts.calc.sheet import Formula, Kind, Sheet
+from lossreg_excel._hosts.calc.translation import Translator, Unsupported
+from lossreg_excel._hosts.package import pack
 
 _MAX_PASSES = 30
 _USUAL_REASONS = {

@@ -13,16 +13,16 @@ from typing import Any
 import formualizer
 
 from lossreg import LossregError
-from lossreg_excel._calc.addresses import Area, Place, address_of, quoted
-from lossreg_excel._calc.batches import Batches
-from lossreg_excel._calc.built_ins import BuiltIns, sum_product
-from lossreg_excel._calc.layout import Result
-from lossreg_excel._calc.sheet import Formula, Kind
-from lossreg_excel._calc.translation import Translator
-from lossreg_excel._calc.values import grid_of, to_engine
 from lossreg_excel._cells import CellError, Grid, shape
 from lossreg_excel._functions import Function
-from lossreg_excel._package import pack
+from lossreg_excel._hosts.calc.addresses import Area, Place, address_of, quoted
+from lossreg_excel._hosts.calc.batches import Batches
+from lossreg_excel._hosts.calc.built_ins import BuiltIns, sum_product
+from lossreg_excel._hosts.calc.layout import Result
+from lossreg_excel._hosts.calc.sheet import Formula, Kind
+from lossreg_excel._hosts.calc.translation import Translator
+from lossreg_excel._hosts.calc.values import grid_of, to_engine
+from lossreg_excel._hosts.package import pack
 
 _MAX_SPILL = 10_000  # The engine refuses a larger spill, so one is laid out in tiles.
 

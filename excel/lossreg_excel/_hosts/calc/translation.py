@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 from xlsxwriter.utility import xl_col_to_name
 
-from lossreg_excel._calc import signatures
-from lossreg_excel._calc.addresses import Area, Place, place_of, quoted
-from lossreg_excel._calc.book import Book
-from lossreg_excel._calc.built_ins import is_built_in
-from lossreg_excel._calc.sheet import Formula, Kind
 from lossreg_excel._cells import MAX_COLUMNS, MAX_ROWS
+from lossreg_excel._hosts.calc import signatures
+from lossreg_excel._hosts.calc.addresses import Area, Place, place_of, quoted
+from lossreg_excel._hosts.calc.book import Book
+from lossreg_excel._hosts.calc.built_ins import is_built_in
+from lossreg_excel._hosts.calc.sheet import Formula, Kind
 
 _CELL, _COLUMNS, _ROWS = r"\$?[A-Z]{1,3}\$?\d+", r"\$?[A-Z]{1,3}:\$?[A-Z]{1,3}", r"\$?\d+:\$?\d+"
 _SHEET = rf"'(?:[^']|'')*+'|(?:\[[^\]]*+\])?(?:(?!{_CELL}:)[\w.]++:)?[\w.]*+"

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement
 
-from lossreg_excel._calc.addresses import Area, quoted
-from lossreg_excel._calc.sheet import Formula, Kind, Sheet
-from lossreg_excel._package import Package, children, relationships_of, tag
+from lossreg_excel._hosts.calc.addresses import Area, quoted
+from lossreg_excel._hosts.calc.sheet import Formula, Kind, Sheet
+from lossreg_excel._hosts.package import Package, children, relationships_of, tag
 
 _HAS_FORMULAS = re.compile(rb"<(?:\w+:)?f[\s>/]|\x00")
 _HAS_HIDDEN_ROWS = re.compile(rb"""row\s[^>]*\bhidden=["'](?:1|true)""")

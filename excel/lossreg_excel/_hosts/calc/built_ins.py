@@ -6,8 +6,8 @@ from typing import Any
 
 import formualizer
 
-from lossreg_excel._calc.values import grid_of, to_engine
 from lossreg_excel._cells import ERROR_CODES, CellError, Grid, shape
+from lossreg_excel._hosts.calc.values import grid_of, to_engine
 
 _SHEET = "scratch"
 _BLANK_CELL = "B1"

@@ -7,10 +7,10 @@ next lays it out.
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from lossreg_excel._calc.addresses import Area
-from lossreg_excel._calc.sheet import Formula, Kind
-from lossreg_excel._calc.translation import IMPLICIT_INTERSECTION
 from lossreg_excel._cells import ERROR_CODES, MAX_COLUMNS, MAX_ROWS, CellError, Grid
+from lossreg_excel._hosts.calc.addresses import Area
+from lossreg_excel._hosts.calc.sheet import Formula, Kind
+from lossreg_excel._hosts.calc.translation import IMPLICIT_INTERSECTION
 
 _ENGINE_FAULTS = {
     "Circ": "It is part of a circular reference, or depends on one.",
