@@ -11,7 +11,7 @@ from lossreg._fitting.ratio import LikelihoodRatio, likelihood_ratio
 from lossreg._fitting.region import Region
 from lossreg._fitting.result import Fit
 from lossreg._fitting.sample import Sample
-from lossreg._models.building import compound, empirical, model
+from lossreg._models.building import compound, empirical, histogram, mixture, model, splice
 from lossreg._models.model import Model, measures
 from lossreg._plugins.declarations import CanonicalForm, Family, Parameter, Tail
 from lossreg._plugins.hookspecs import Params, hookimpl
@@ -57,10 +57,13 @@ __all__ = [
     "families",
     "family",
     "fit",
+    "histogram",
     "hookimpl",
     "likelihood_ratio",
     "measures",
+    "mixture",
     "model",
     "register",
+    "splice",
     "unregister",
 ]

@@ -8,7 +8,17 @@ import numpy as np
 
 from lossreg._errors import AccuracyError
 from lossreg._laws import moments, shape
-from lossreg._numerics.arrays import LOG_HALF, Array, derivative, log_difference, log_sum, log_sum_by, patch
+from lossreg._numerics.arrays import (
+    EPS,
+    LOG_HALF,
+    Array,
+    derivative,
+    index_ranges,
+    log_difference,
+    log_sum,
+    log_sum_by,
+    patch,
+)
 from lossreg._numerics.quadrature import Frame, log_integral, one_panel
 from lossreg._numerics.roots import Axis, invert
 from lossreg._plugins.declarations import Tail
@@ -18,7 +28,16 @@ NO_POINTS = np.empty(0)
 
 # Below this log survival, logpdf - logsf has cancelled too many digits to give the hazard.
 REMOTE = -1e4
-_ATOMS_AT_ONCE = 2**18
+# A level between 1/2 and 1 is rounded by at most 5.6e-17, and the next one is 1.1e-16 away. This lies between the two.
+LEVEL_ROUNDING = 8e-17
+
+
+def step_slack(q: Array) -> Array:
+    """How far a level may miss a step of the cdf, or the level of a gap, and still stand for it.
+
+    That is the rounding of a few dozen operations on q, and of 1 - q unless q is too small to have come from there.
+    """
+    return 1e-14 * q + np.minimum(EPS, 1e-7 * q)
 
 
 class Law(ABC):
@@ -31,6 +50,7 @@ class Law(ABC):
     hi: float
     has_atoms = False
     discrete = False  # nothing but atoms
+    has_gaps = False  # it may have stretches with no probability between its ends
     tolerance = 0.0  # the relative error of its tails, where that is more than rounding
 
     @abstractmethod
@@ -68,6 +88,10 @@ class Law(ABC):
     def depth(self, x: Array) -> Array:
         """logsf at x in the untruncated law behind this one: the size of the logarithms that are being subtracted."""
         return self.logsf(x)
+
+    def between(self, lower: float, upper: float) -> "Law | None":
+        """This law given lower < X <= upper, an event with some probability, if that is a law of the same kind."""
+        return None
 
     def log_mass(self, a: Array, b: Array) -> Array:
         """log P(a < X <= b), from the smaller tail, and by integration where the two tails nearly cancel."""
@@ -116,7 +140,7 @@ class Law(ABC):
         """A level near 1 has been rounded, and must not step past the atom that it was computed from."""
         if not self.has_atoms:
             return self.quantile(q, upper)
-        x = self.quantile(q + (8e-17 if upper else -8e-17), upper)
+        x = self.quantile(q + (LEVEL_ROUNDING if upper else -LEVEL_ROUNDING), upper)
         return x if self.discrete else patch(x, (q < 1e-4) & ~self.is_atom(x), lambda q: self.quantile(q, upper), q)
 
     def quantile(self, q: Array, upper: bool) -> Array:
@@ -253,6 +277,7 @@ class Derived(Law):
 
     def __init__(self, base: Law) -> None:
         self.base, self.discrete, self.tolerance = base, base.discrete, base.tolerance
+        self.has_gaps = base.has_gaps
 
     @cached_property
     def horizon(self) -> float:
@@ -269,13 +294,7 @@ def log_distance(pivot: Array, k: float) -> LogFunction:
 def sum_over_atoms(points: Array, log_mass: Array, log_h: LogFunction, a: Array, b: Array) -> Array:
     """What atoms at the ordered `points` contribute to `Law.integrate`."""
     total = np.full((2, a.size), -np.inf)
-    first = np.searchsorted(points, a, side="right")
-    counts = np.maximum(np.searchsorted(points, b, side="right") - first, 0)
-    for batch in np.array_split(np.arange(a.size), max(1, min(a.size, counts.sum() // _ATOMS_AT_ONCE))):
-        sizes = counts[batch]
-        row = np.repeat(np.arange(batch.size), sizes)
-        atom = np.arange(row.size) + (first[batch] - np.cumsum(sizes) + sizes)[row]
-        if row.size:
-            terms = np.stack([log_mass[atom], log_mass[atom] + log_h(points[atom], batch[row])])
-            total[:, batch] = log_sum_by(terms, row, batch.size)
+    for batch, row, atom in index_ranges(*np.searchsorted(points, [a, b], side="right")):
+        terms = np.stack([log_mass[atom], log_mass[atom] + log_h(points[atom], batch[row])])
+        total[:, batch] = log_sum_by(terms, row, batch.size)
     return total

@@ -1,11 +1,11 @@
-"""The law of a sample."""
+"""The law of a sample, whose values may have weights."""
 
 from functools import cached_property
 
 import numpy as np
 
-from lossreg._laws.base import Law
-from lossreg._numerics.arrays import EPS, Array
+from lossreg._laws.base import Law, step_slack
+from lossreg._numerics.arrays import EPS, Array, running_totals
 
 
 class Empirical(Law):
@@ -14,8 +14,16 @@ class Empirical(Law):
 
     has_atoms = discrete = True
 
-    def __init__(self, values: Array, shifted: float | None = None) -> None:
-        self.values, self.shifted = np.sort(values), shifted
+    def __init__(self, values: Array, shifted: float | None = None, weights: Array | None = None) -> None:
+        if weights is None:
+            self.values, self.weights = np.sort(values), np.ones(values.size)
+        else:
+            order = np.argsort(values, kind="stable")
+            order = order[weights[order] > 0]
+            self.values, self.weights = values[order], weights[order]
+        self.shifted = shifted
+        self._below, self._above = running_totals(self.weights)
+        self.total = float(self._below[-1])
         self.lo, self.hi = float(self.values[0]), float(self.values[-1])
 
     @cached_property
@@ -28,18 +36,24 @@ class Empirical(Law):
     def _at_most(self, x: Array) -> Array:
         return np.searchsorted(self.values, x + self._rounding(x), side="right")
 
-    def between(self, lower: float, upper: float) -> "Empirical":
+    def _share(self, first: Array, last: Array) -> Array:
+        """The probability of values[first:last], from the end where the running totals are smaller."""
+        from_below, from_above = self._below[last] - self._below[first], self._above[first] - self._above[last]
+        weight = np.maximum(np.where(self._below[last] <= self._above[first], from_below, from_above), 0.0)
+        return np.where(last == first + 1, self.weights.take(first, mode="clip"), weight) / self.total
+
+    def between(self, lower: float, upper: float) -> Law:
         first, last = self._at_most(np.array([lower, upper]))
-        return Empirical(self.values[first:last], self.shifted)
+        return Empirical(self.values[first:last], self.shifted, self.weights[first:last])
 
     def pdf(self, x: Array) -> Array:
-        return (self._at_most(x) - np.searchsorted(self.values, x - self._rounding(x))) / self.values.size
+        return self._share(np.searchsorted(self.values, x - self._rounding(x)), self._at_most(x))
 
     def cdf(self, x: Array) -> Array:
-        return self._at_most(x) / self.values.size
+        return self._below[self._at_most(x)] / self.total
 
     def sf(self, x: Array) -> Array:
-        return (self.values.size - self._at_most(x)) / self.values.size
+        return self._above[self._at_most(x)] / self.total
 
     def logpdf(self, x: Array) -> Array:
         return np.log(self.pdf(x))
@@ -51,16 +65,18 @@ class Empirical(Law):
         return np.log(self.sf(x))
 
     def log_mass(self, a: Array, b: Array) -> Array:
-        return np.log(np.maximum(self._at_most(b) - self._at_most(a), 0) / self.values.size)
+        return np.log(self._share(self._at_most(a), self._at_most(b)))
 
     def quantile(self, q: Array, upper: bool) -> Array:
         # n * q can round past the whole number that it stands for: 100 * 0.07 is 7.000000000000001.
-        n = self.values.size
-        rank = n - np.floor(n * (q + EPS)) if upper else np.ceil(n * (q - EPS))
-        return self.values[np.clip(rank.astype(int) - 1, 0, n - 1)]
+        if upper:
+            rank = self._above.size - np.searchsorted(self._above[::-1], self.total * (q + step_slack(q)), side="right")
+        else:
+            rank = np.searchsorted(self._below, self.total * (q - step_slack(q)))
+        return self.values.take(rank - 1, mode="clip")
 
     def rvs(self, size: int, rng: np.random.Generator) -> Array:
-        return rng.choice(self.values, size)
+        return rng.choice(self.values, size, p=self.weights / self.total if np.ptp(self.weights) else None)
 
     def atoms(self, a: float, b: float) -> Array:
         first, last = np.searchsorted(self._points, [a, b], side="right")
@@ -69,14 +85,14 @@ class Empirical(Law):
     @cached_property
     def _total_excess(self) -> Array:
         """For each value, the sum of the excesses over it, built from the gaps so that nothing cancels."""
-        return np.append(np.cumsum(np.diff(self.values)[::-1] * np.arange(1, self.values.size))[::-1], 0.0)
+        return running_totals(np.diff(self.values) * self._above[1:-1])[1]
 
     def mean_excess(self, d: Array) -> Array:
         first = np.minimum(self._at_most(d), self.values.size - 1)
-        return self.values[first] - d + self._total_excess[first] / (self.values.size - first)
+        return self.values[first] - d + self._total_excess[first] / self._above[first]
 
     def mean(self) -> float:
-        return float(self.values.mean())
+        return float(np.average(self.values, weights=self.weights)) if self.lo < self.hi else self.lo
 
     def var(self) -> float:
-        return float(self.values.var()) if self.lo < self.hi else 0.0
+        return float(np.average(np.square(self.values - self.mean()), weights=self.weights))

@@ -31,7 +31,7 @@ def _simplified(law: "_Mapped") -> Law:
     if not np.isfinite(values := law.forward(law.base.values)).all():
         raise LossregError("The transformed values overflow.")
     shifted = law.factor * (law.base.shifted or 0.0) + abs(law.offset) if isinstance(law, Affine) else 0.0
-    return Empirical(np.where(np.abs(values) <= 4 * EPS * shifted, 0.0, values), shifted)
+    return Empirical(np.where(np.abs(values) <= 4 * EPS * shifted, 0.0, values), shifted, law.base.weights)
 
 
 class _Mapped(Derived):

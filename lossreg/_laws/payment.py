@@ -12,7 +12,7 @@ from lossreg._plugins.declarations import Tail
 def payment(law: Law, attachment: float, limit: float) -> Law:
     excess = affine(law, 1.0, -attachment) if attachment else law
     if isinstance(excess, Empirical):
-        return Empirical(np.clip(excess.values, 0.0, limit), excess.shifted)
+        return Empirical(np.clip(excess.values, 0.0, limit), excess.shifted, excess.weights)
     if excess.hi <= 0 or excess.lo >= limit:
         return Empirical(np.array([0.0 if excess.hi <= 0 else limit]))
     return excess if excess.lo >= 0 and excess.hi <= limit else Clipped(excess, limit)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from lossreg._numerics.arrays import Array, Function, derivative
@@ -16,14 +17,14 @@ if TYPE_CHECKING:
     from lossreg._laws.base import Law
 
 
-def find_mode(law: Law) -> float:
+def find_mode(law: Law, also_try: ArrayLike = ()) -> float:
     """The likeliest atom if there is any, and otherwise the highest point of the density."""
     if law.has_atoms:
         points = law.atoms(-np.inf, float(law.isf(np.array([1e-9]))[0]) if law.discrete else np.inf)
         return float(points[np.argmax(law.logpdf(points) + 1e-14 * np.linspace(1, 0, points.size))])
     special = np.concatenate([[law.lo, law.hi], law.breakpoints()])
     extreme = 12 if law.tolerance else 30
-    grid = np.unique(np.concatenate([law.ppf(expit(np.linspace(-extreme, extreme, 481))), special]))
+    grid = np.unique(np.concatenate([law.ppf(expit(np.linspace(-extreme, extreme, 481))), special, also_try]))
     grid = grid[np.isfinite(grid)]
     heights = law.logpdf(grid)
     # Next to an end the density differs from its value there by less than rounding.

@@ -4,7 +4,6 @@ import numpy as np
 
 from lossreg._errors import AccuracyError, LossregError
 from lossreg._laws.base import REMOTE, Derived, Law, LogFunction
-from lossreg._laws.empirical import Empirical
 from lossreg._numerics.arrays import Array, log1mexp, patch
 from lossreg._numerics.quadrature import divisor, log_integral
 from lossreg._plugins.declarations import Tail
@@ -16,13 +15,13 @@ def truncate(law: Law, lower: float, upper: float) -> Law:
         lower, upper, law = max(lower, law.lower), min(upper, law.upper), law.origin
     a, b = law.resolved(np.array([lower])), np.array([upper])
     if lower >= upper or (law.log_mass(a, b) if upper < law.hi else law.logsf(a))[0] == -np.inf:
-        if not law.has_atoms and max(lower, law.lo) < min(upper, law.hi):
+        if not (law.has_atoms or law.has_gaps) and max(lower, law.lo) < min(upper, law.hi):
             raise AccuracyError(
                 f"The probability between lower={lower:g} and upper={upper:g} is too small to work with."
             )
         raise LossregError(f"The model has no probability between lower={lower:g} and upper={upper:g}.")
-    if isinstance(law, Empirical):
-        return law.between(lower, upper)
+    if simple := law.between(lower, upper):
+        return simple
     if lower > law.lo or (lower == law.lo and law.has_atoms):
         law = Above(law, lower)
     return AtMost(law, upper) if upper < law.hi else law

@@ -1,41 +1,49 @@
-"""Making models: from a family and its parameters, from text, from a sample, or from a count and a severity."""
+"""Making models: from a family and its parameters, from text, from data, or from other models."""
 
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossreg._common.arguments import column, number, refuse
-from lossreg._errors import LossregError, ModelTextError, suggestion
-from lossreg._laws.base import Law
-from lossreg._laws.counts import CountLaw
-from lossreg._laws.empirical import Empirical
-from lossreg._laws.family import FamilyLaw
-from lossreg._laws.truncated import truncate
+from lossreg._errors import LossregError, ModelTextError
 from lossreg._models import text
-from lossreg._models.model import Model
-from lossreg._plugins.declarations import Family
-from lossreg._plugins.registry import Plugin, for_hooks, lookup
-
-# For each operation: its arguments in order, and how many of them are required.
-_OPERATIONS = {
-    "truncate": (("model", "lower", "upper"), 1),
-    "shift": (("model", "by"), 2),
-    "scale": (("model", "by"), 2),
-    "power": (("model", "by"), 2),
-    "payment": (("model", "attachment", "limit"), 1),
-    "compound": (("count", "severity"), 2),
-    "empirical": (("values",), 1),
-}
+from lossreg._models.model import Model, apply, member
+from lossreg._models.operations import OPERATIONS, Operation
+from lossreg._models.parameters import bind, require
+from lossreg._models.parameters import family_law as family_law
+from lossreg._plugins.registry import lookup, registry
 
 
 def model(spec: str | Model, /, *values: Any, **params: Any) -> Model:
-    """A model from a family's name and its parameters, or from model text.
+    """Make a model from a family's name and its parameters, or from model text.
 
-    >>> model("lognormal", mu=0, sigma=2) == model("Lognormal(mu=0, sigma=2)")
-    True
+    Parameters
+    ----------
+    spec : str or Model
+        A family's name, or model text such as ``"truncate(gamma(2, 0.001), lower=500)"``. Letter case is ignored.
+        A Model is returned as it is.
+    *values, **params : float
+        The parameters, by position or by name, when `spec` is a family's name.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    ModelTextError
+        If the text cannot be read, a name is unknown, or a parameter is missing.
+    LossregError
+        If a value is out of its range.
+
+    Examples
+    --------
+    >>> lr.model("lognormal", mu=0, sigma=2)
+    lognormal(mu=0, sigma=2)
+    >>> lr.model("Payment(Exponential(100), attachment=50)")
+    payment(exponential(scale=100), attachment=50)
     """
     if isinstance(spec, Model) and not (values or params):
         return spec
@@ -47,90 +55,203 @@ def model(spec: str | Model, /, *values: Any, **params: Any) -> Model:
         return build(spec.strip().lower(), values, {name.lower(): value for name, value in params.items()})
     if values or params:
         raise ModelTextError("Give the parameters in the model text or beside a family's name, not both.")
-    return _from_call(text.parse(spec))
+    return from_call(text.parse(spec))
 
 
-def _from_call(call: text.Call) -> Model:
+def from_call(call: text.Call) -> Model:
+    """The model that parsed text stands for."""
+
     def value(item: text.Value) -> Any:
-        return _from_call(item) if isinstance(item, text.Call) else item
+        if isinstance(item, str) and (wanted := [each.name for each in lookup(item)[1].parameters]):
+            raise ModelTextError(
+                f"{item} has no parameters here, so the text is not yet a model. Give {' and '.join(wanted)}, "
+                "or fit the text to losses to estimate them."
+            )
+        return from_call(item) if isinstance(item, text.Call) else item
 
     return build(call.name, [value(item) for item in call.positional], {k: value(v) for k, v in call.named.items()})
 
 
+def find_operation(name: str, arguments: Iterable[Any]) -> Operation | None:
+    """The operation that a call stands for, or None for a family. Given only numbers, a name is a family's first."""
+    operation = OPERATIONS.get(name)
+    if operation and name in registry().by_family and all(map(_is_number, arguments)):
+        return None
+    return operation
+
+
+def _is_number(value: Any) -> bool:
+    return not isinstance(value, Model | str | list | tuple) and np.ndim(value) == 0
+
+
+def split_arguments(
+    operation: Operation, positional: Sequence[Any], named: Mapping[str, Any]
+) -> tuple[list[Any], dict[str, Any]]:
+    """An operation's parts in order, and its other arguments by name. A missing part is refused."""
+    if operation.parts is None:
+        count = next((i for i, v in enumerate(positional) if not isinstance(v, Model | str | text.Call)), None)
+        parts = list(positional[:count])
+        if not parts or (count is not None and not operation.values):
+            raise ModelTextError(f"{operation.name} takes one model or more, as in {operation.name}(gamma(2, 1), ...).")
+        return parts, bind(operation.name, operation.values, operation.values, positional[len(parts) :], named)
+    names = (*operation.parts, *operation.values)
+    given = bind(operation.name, names, names, positional, named)
+    require(operation.name, operation.parts, given)
+    return [given.pop(key) for key in operation.parts], given
+
+
 def build(name: str, positional: Sequence[Any], named: Mapping[str, Any]) -> Model:
-    """The model that the text `name(*positional, **named)` stands for. Pickles refer to this function."""
-    if name not in _OPERATIONS:
-        plugin, family = lookup(name)
-        params = check_parameters(plugin, family, positional, named)
-        return Model(family_law(plugin, family, params), family.name, params, plugin=plugin)
-    names, required = _OPERATIONS[name]
-    given = _bind(name, names, names, positional, named)
-    _require(name, names[:required], given)
-    if name == "empirical":
-        return empirical(given["values"])
-    if name == "compound":
-        return compound(given["count"], given["severity"])
-    return getattr(model(given.pop("model")), name)(**given)
+    """The model that the text `name(*positional, **named)` stands for. The first release's pickles call this."""
+    if (operation := find_operation(name, [*positional, *named.values()])) is None:
+        return member(name, positional, named)
+    parts, values = split_arguments(operation, positional, named)
+    require(name, operation.required, values)
+    return apply(name, [model(part) for part in parts], values)
 
 
-def _bind(
-    name: str, ordered: Sequence[str], known: Sequence[str], positional: Sequence[Any], named: Mapping[str, Any]
-) -> dict[str, Any]:
-    if len(positional) > len(ordered):
-        raise ModelTextError(f"{name} takes {len(ordered)} values ({', '.join(ordered)}); got {len(positional)}.")
-    given = dict(zip(ordered, positional, strict=False))
-    for key, value in named.items():
-        if key not in known:
-            raise ModelTextError(f"{name} has no parameter {key[:60]!r}. {suggestion(key, known)}")
-        if key in given:
-            raise ModelTextError(f"{name} is given {key} twice.")
-        given[key] = value
-    return given
+def _models(models: Iterable[Model | str]) -> list[Model]:
+    if isinstance(models, str | Mapping) or not isinstance(models, Iterable):
+        raise LossregError(f"models must be a list of models or of model texts; got {reprlib.repr(models)}.")
+    if not (parts := [model(each) for each in models]):
+        raise LossregError("models is empty: give at least one.")
+    return parts
 
 
-def _require(name: str, required: Sequence[str], given: Mapping[str, Any]) -> None:
-    if missing := [key for key in required if key not in given]:
-        raise ModelTextError(f"{name} needs a value for {' and '.join(missing)}.")
+def empirical(values: ArrayLike, weights: ArrayLike | None = None) -> Model:
+    """Make the law of a sample.
+
+    Parameters
+    ----------
+    values : array_like
+        Finite numbers, in any order. They may repeat.
+    weights : array_like, optional
+        One for each value, scaled to sum to 1. By default the values are equally likely.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    LossregError
+        If there are no values, one is not finite, or the weights are negative, all zero or not one for each value.
+
+    Examples
+    --------
+    >>> lr.empirical([0, 10, 100], weights=[90, 9, 1]).mean()
+    1.9
+    """
+    return apply("empirical", [], {"values": values, "weights": weights})
 
 
-def check_parameters(
-    plugin: Plugin, family: Family, positional: Sequence[Any], named: Mapping[str, Any]
-) -> dict[str, float]:
-    """The family's own parameters, in order and in range."""
-    declared = {parameter.name: parameter for parameter in (*family.parameters, *family.alternatives)}
-    own, context = list(declared)[: len(family.parameters)], f"{family.name}: "
-    given = _bind(family.name, own, list(declared), positional, named)
-    values = {key: number(value, declared[key], context) for key, value in given.items()}
-    if (resolved := plugin.call("resolve", values)) is not None:
-        values = {key: number(value, declared[key], context) for key, value in resolved.items()}
-    _require(family.name, own, values)
-    return {key: values[key] for key in own}
+def histogram(edges: ArrayLike, weights: ArrayLike) -> Model:
+    """Make the law that is uniform within each of a row of bands.
+
+    Parameters
+    ----------
+    edges : array_like
+        The bands' finite edges, in rising order. A band holds its upper edge.
+    weights : array_like
+        One for each band, such as its number of losses, scaled to sum to 1.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    LossregError
+        If the edges do not rise, or the weights are negative, all zero or not one fewer than the edges.
+
+    Examples
+    --------
+    >>> lr.histogram([0, 100, 500], [3, 1]).value_at_risk(0.875)
+    300.0
+    """
+    return apply("histogram", [], {"edges": edges, "weights": weights})
 
 
-def family_law(plugin: Plugin, family: Family, params: dict[str, float]) -> Law:
-    with np.errstate(all="ignore"):
-        if not family.truncates:
-            return (CountLaw if family.discrete else FamilyLaw)(plugin, family, for_hooks(params))
-        threshold = next(parameter.name for parameter in family.parameters if parameter.from_threshold)
-        whole = family_law(*lookup(family.truncates), {k: v for k, v in params.items() if k != threshold})
-        return truncate(whole, params[threshold], np.inf)
+def mixture(models: Iterable[Model | str], weights: ArrayLike) -> Model:
+    """Make the law of a loss that comes from one of several models, chosen at random.
+
+    Parameters
+    ----------
+    models : sequence of Model or str
+        The components, as models or as text.
+    weights : array_like
+        One for each model, scaled to sum to 1.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    LossregError
+        If there are no models, or the weights are negative, all zero or not one for each model.
+
+    Examples
+    --------
+    >>> lr.mixture(["exponential(100)", "exponential(900)"], [3, 1]).mean()
+    300.0
+    """
+    return apply("mixture", _models(models), {"weights": weights})
 
 
-def empirical(values: ArrayLike) -> Model:
-    """The law that gives each of the values the same probability."""
-    sample = column(values, "values")
-    if not sample.size:
-        raise LossregError("values is empty: an empirical model needs at least one.")
-    refuse(~np.isfinite(sample), sample, "values", "each must be a finite number")
-    law = Empirical(sample + 0.0)
-    law.values.flags.writeable = False
-    return Model(law, "empirical", {"values": law.values})
+def splice(body: Model | str, tail: Model | str, at: float, weight: float | None = None) -> Model:
+    """Join one model's losses up to an amount to another's above it.
+
+    Parameters
+    ----------
+    body : Model or str
+        Taken given X <= `at`.
+    tail : Model or str
+        Taken given X > `at`. It is not shifted: for a law of the excess, pass ``tail.shift(at)``.
+    at : float
+        The splice point.
+    weight : float, optional
+        The probability of the body, from 0 to 1. By default it is the body's own cdf at `at`.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    LossregError
+        If the body or the tail has weight, but no probability on its side of `at`.
+
+    Examples
+    --------
+    >>> losses = lr.splice("lognormal(8, 0.8)", "pareto(2, 8000)", at=8000, weight=0.9)
+    >>> round(losses.value_at_risk(0.999))
+    80000
+    """
+    return apply("splice", [model(body), model(tail)], {"at": at, "weight": weight})
 
 
 def compound(count: Model | str, severity: Model | str) -> Model:
-    """The sum of `count` independent losses of law `severity`: a year's total, say."""
-    from lossreg._laws.compound import compound_law
+    """Make the law of the sum of a random number of independent losses, such as a year's total.
 
-    count, severity = model(count), model(severity)
-    with np.errstate(all="ignore"):
-        return Model(compound_law(count._law, severity._law), "compound", {}, count, severity)
+    Parameters
+    ----------
+    count : Model or str
+        The number of losses: any model on the whole numbers from 0 up.
+    severity : Model or str
+        The size of each loss.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    LossregError
+        If `count` can be anything but a whole number from 0 up.
+
+    Examples
+    --------
+    >>> lr.compound("poisson(20)", "exponential(50)").mean()
+    1000.0
+    """
+    return apply("compound", [model(count), model(severity)], {})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -13,13 +13,15 @@ from numpy.typing import ArrayLike
 
 from lossreg._common.arguments import MAX_DRAWS, generator, number, numbers
 from lossreg._errors import AccuracyError, LossregError, ModelTextError, suggestion
-from lossreg._laws import distortion, mapped, payment, truncated
+from lossreg._laws import distortion
 from lossreg._laws import measures as law_measures
 from lossreg._laws.base import Law
 from lossreg._models import text
+from lossreg._models.operations import OPERATIONS
+from lossreg._models.parameters import check_parameters, family_law
 from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import CanonicalForm, Parameter, Tail
-from lossreg._plugins.registry import CORE_MEASURES, Plugin, for_hooks, registry
+from lossreg._plugins.registry import CORE_MEASURES, Plugin, for_hooks, lookup, registry
 
 # A float for scalar arguments, and otherwise an array of their broadcast shape.
 Result = Any
@@ -43,13 +45,14 @@ def measures() -> list[str]:
 class Model:
     """A loss distribution. Make one with `lossreg.model`; its text, `str(model)`, is its whole state."""
 
-    __slots__ = ("_depth", "_law", "_name", "_params", "_parts", "_plugin", "_values", "_written")
+    __slots__ = ("_depth", "_law", "_name", "_params", "_parts", "_plugin", "_size", "_values", "_written")
     _depth: int
     _law: Law
     _name: str
     _params: Mapping[str, Any]  # as hooks take them
     _parts: tuple[Model, ...]
     _plugin: Plugin | None
+    _size: int  # how many models it is made of, itself included
     _values: Mapping[str, Any]
     _written: str | None
 
@@ -59,7 +62,11 @@ class Model:
         depth = 1 + max(part._depth for part in parts) if parts else 1
         if depth > text.MAX_DEPTH:
             raise LossregError(f"Models may be nested at most {text.MAX_DEPTH} deep.")
+        size = 1 + sum(part._size for part in parts) if parts else 1
+        if size > text.MAX_PARTS:
+            raise LossregError(f"A model may be made of at most {text.MAX_PARTS:,} others.")
         assign = object.__setattr__
+        assign(self, "_size", size)
         assign(self, "_depth", depth)
         assign(self, "_law", law)
         assign(self, "_name", name)
@@ -88,9 +95,9 @@ class Model:
         return hash(str(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from lossreg._models.building import build  # which imports this module
-
-        return build, (self._name, self._parts, dict(self._values))
+        if self._plugin:
+            return member, (self._name, (), dict(self._values))
+        return apply, (self._name, self._parts, dict(self._values))
 
     @property
     def name(self) -> str:
@@ -107,37 +114,29 @@ class Model:
         """The least and the greatest possible value."""
         return self._law.lo, self._law.hi
 
-    def _derive(self, name: str, make: Callable[..., Law], values: dict[str, float]) -> Model:
-        with np.errstate(all="ignore"):
-            law = make(self._law, *values.values())
-        return Model(law, name, {key: value for key, value in values.items() if math.isfinite(value)}, self)
-
     def truncate(self, lower: float | None = None, upper: float | None = None) -> Model:
         """X given lower < X <= upper."""
-        lower = -math.inf if lower is None else number(lower, Parameter("lower", closed="lower"))
-        upper = math.inf if upper is None else number(upper, Parameter("upper", lower, closed="upper"))
-        return self._derive("truncate", truncated.truncate, {"lower": lower, "upper": upper})
+        return apply("truncate", [self], {"lower": lower, "upper": upper})
 
     def shift(self, by: float) -> Model:
         """X + by."""
-        return self._derive("shift", lambda law, by: mapped.affine(law, 1.0, by), {"by": number(by, Parameter("by"))})
+        return apply("shift", [self], {"by": by})
 
     def scale(self, by: float) -> Model:
         """by * X, as under inflation."""
-        by = number(by, Parameter("by", 0))
-        return self._derive("scale", lambda law, by: mapped.affine(law, by, 0.0), {"by": by})
+        return apply("scale", [self], {"by": by})
 
     def power(self, by: float) -> Model:
         """X ** by; -1 gives the reciprocal."""
-        if (by := number(by, Parameter("by"))) == 0:
-            raise LossregError("by=0 is out of range: a power may be any number but 0.")
-        return self._derive("power", mapped.power, {"by": by})
+        return apply("power", [self], {"by": by})
 
     def payment(self, attachment: float = 0.0, limit: float | None = None) -> Model:
         """What a layer pays on each loss: min((X - attachment)+, limit)."""
-        attachment = number(attachment, Parameter("attachment", 0, closed="lower"))
-        limit = math.inf if limit is None else number(limit, Parameter("limit", 0, closed="upper"))
-        return self._derive("payment", payment.payment, {"attachment": attachment, "limit": limit})
+        return apply("payment", [self], {"attachment": attachment, "limit": limit})
+
+    def retained(self, attachment: float, limit: float | None = None) -> Model:
+        """What is left of each loss after a layer has paid."""
+        return apply("retained", [self], {"attachment": attachment, "limit": limit})
 
     def _answer(self, measure: str, function: Callable[..., Any], *arguments: tuple[Any, Parameter]) -> Result:
         """Check and broadcast the arguments, then ask the family's `risk` hook, and failing that `function`."""
@@ -314,6 +313,23 @@ class Model:
                     raise LossregError(f"The measure {name!r} has no value for the arguments {args}.")
                 return np.asarray(result, dtype=float) if np.ndim(result) else float(result)
         raise ModelTextError(f"Unknown measure {name[:60]!r} for {self._name}. {suggestion(name, measures())}")
+
+
+def member(name: str, positional: Sequence[Any], named: Mapping[str, Any]) -> Model:
+    """The member of a family that has these parameters. Pickles refer to this function."""
+    plugin, family = lookup(name)
+    params = check_parameters(plugin, family, positional, named)
+    return Model(family_law(plugin, family, params), family.name, params, plugin=plugin)
+
+
+def apply(name: str, parts: Sequence[Model], values: Mapping[str, Any]) -> Model:
+    """The model that an operation makes of these parts and values. Pickles refer to this function."""
+    with np.errstate(all="ignore"):
+        law, checked = OPERATIONS[name].make(*(part._law for part in parts), **values)
+    for value in checked.values():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+    return Model(law, name, checked, *parts)
 
 
 def _broadcast(arrays: list[Array], measure: str) -> list[Array]:

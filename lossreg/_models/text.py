@@ -1,7 +1,9 @@
 """Reading and writing model text. It is parsed by the grammar below and never evaluated.
 
 model    = name "(" [argument {"," argument}] ")"
-argument = [name "="] (number | "[" number {"," number} "]" | model)
+argument = [name "="] (number | "[" number {"," number} "]" | model | name)
+
+A bare name stands only where an operation takes a model. It is a family whose parameters are left to a fit.
 """
 
 import re
@@ -11,10 +13,12 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from lossreg._errors import ModelTextError
+from lossreg._models.operations import OPERATIONS
 from lossreg._numerics.arrays import Array
 
 MAX_LENGTH = 50_000_000
 MAX_DEPTH = 32
+MAX_PARTS = 10_000  # in all, at every depth
 _MAX_ARGUMENTS = 100
 
 _NUMBER = r"[+-]?\s*+(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?|inf(?:inity)?)"
@@ -23,6 +27,7 @@ _TOKENS = {
     for name, pattern in {
         "opening": r"[a-z_]\w*+(?=\s*+\()",
         "keyword": r"[a-z_]\w*+(?=\s*+=)",
+        "name": r"(?!inf(?:inity)?\b)[a-z_]\w*+",
         "number": _NUMBER + r"(?![\w.])",
         "list": rf"\[\s*+(?:{_NUMBER}\s*+(?:,\s*+{_NUMBER}\s*+)*+)?\]",
         "end": r"\Z",
@@ -37,7 +42,7 @@ class Call(NamedTuple):
     named: dict[str, "Value"]
 
 
-Value = float | Array | Call
+Value = float | Array | Call | str
 
 
 def parse(text: str) -> Call:
@@ -73,26 +78,31 @@ class _Parser:
         if depth > MAX_DEPTH:
             self.fail(f"models may be nested at most {MAX_DEPTH} deep")
         self.take("(")
-        call = Call(name, [], {})
+        call, operation = Call(name, [], {}), OPERATIONS.get(name)
+        most = MAX_PARTS if operation and operation.parts is None else _MAX_ARGUMENTS
         while self.take(")") is None:
             if call.positional or call.named:
                 self.need(",", "a comma or a closing bracket")
-            if len(call.positional) + len(call.named) >= _MAX_ARGUMENTS:
-                self.fail(f"a model takes at most {_MAX_ARGUMENTS} arguments")
-            if keyword := self.take("keyword"):
+            if len(call.positional) + len(call.named) >= most:
+                self.fail(f"{name[:60]} takes at most {most:,} arguments")
+            keyword = self.take("keyword")
+            is_part = bool(operation and operation.takes_model(len(call.positional), keyword))
+            if keyword:
                 if keyword in call.named:
                     self.fail(f"{keyword[:60]} is given twice")
                 self.take("=")
-                call.named[keyword] = self.value(depth)
+                call.named[keyword] = self.value(depth, is_part)
             elif call.named:
                 self.fail("expected name=value, as before it")
             else:
-                call.positional.append(self.value(depth))
+                call.positional.append(self.value(depth, is_part))
         return call
 
-    def value(self, depth: int) -> Value:
+    def value(self, depth: int, is_part: bool) -> Value:
         if name := self.take("opening"):
             return self.call(name, depth + 1)
+        if is_part and (name := self.take("name")):
+            return name
         if items := self.take("list"):
             numbers = "".join(items[1:-1].split())
             return np.array(numbers.split(",") if numbers else [], dtype=float)

@@ -1,6 +1,6 @@
 """Array types, and arithmetic on logarithms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ Function = Callable[[Array], Array]
 
 EPS = float(np.finfo(float).eps)
 LOG_HALF = float(np.log(0.5))
+# Keeps the arrays of one batch to a few megabytes each.
+_INDICES_AT_ONCE = 2**18
 
 
 def log1mexp(x: Array) -> Array:
@@ -56,6 +58,23 @@ def patch(values: Array, where: Array, function: Callable[..., Array], *argument
     values = np.array(values, dtype=float)
     values[where] = function(*(argument[where] for argument in arguments))
     return values
+
+
+def running_totals(terms: Array) -> tuple[Array, Array]:
+    """For each i from 0 to their number, the sum of terms[:i] and that of terms[i:]. Both have the same total."""
+    before, after = np.zeros((2, terms.size + 1))
+    before[1:], after[:-1] = np.cumsum(terms, dtype=np.longdouble), np.cumsum(terms[::-1], dtype=np.longdouble)[::-1]
+    after[0] = before[-1]
+    return before, after
+
+
+def index_ranges(first: Array, stop: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """The indices first[i] <= j < stop[i], in batches: a batch's i, then for each j the place of its i, and j."""
+    counts = np.maximum(stop - first, 0)
+    for batch in np.array_split(np.arange(first.size), max(1, min(first.size, counts.sum() // _INDICES_AT_ONCE))):
+        sizes = counts[batch]
+        if (row := np.repeat(np.arange(batch.size), sizes)).size:
+            yield batch, row, np.arange(row.size) + (first[batch] - np.cumsum(sizes) + sizes)[row]
 
 
 def derivative(f: Function, x: Array, step: Array | float) -> Array:

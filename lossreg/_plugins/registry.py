@@ -2,7 +2,7 @@
 
 import inspect
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from types import MappingProxyType
@@ -21,7 +21,7 @@ CORE_MEASURES = (
     *("value_at_risk", "tvar", "tce", "tail_variance", "tsd", "mean_excess", "ltce", "ltsd", "lev", "layer"),
     *("wang", "proportional_hazard"),
 )
-_RESERVED = ("truncate", "shift", "scale", "power", "payment", "compound", "empirical")
+_RESERVED: set[str] = set()
 _RENAMED_HOOKS = {"limit": "limiting_law"}
 _DEFINING_HOOKS = {"pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "ppf"}
 
@@ -46,6 +46,11 @@ class Plugin:
         except Exception as error:
             owner = self.family.name if self.family else self.source
             raise LossregError(f"The {hook} hook of {owner} failed: {type(error).__name__}: {error}") from error
+
+
+def reserve(names: Iterable[str]) -> None:
+    """Refuse these names to families, because model text uses them."""
+    _RESERVED.update(names)
 
 
 def for_hooks(params: Mapping[str, float]) -> Mapping[str, float]:
