@@ -5,7 +5,8 @@ from lossreg._analyses.capital import Capital, Simulation, capital
 from lossreg._analyses.conformance import check_plugin
 from lossreg._errors import AccuracyError, LossregError, ModelTextError, NoMLEError
 from lossreg._fitting.bootstrap import Bootstrap, bootstrap
-from lossreg._fitting.comparison import Comparison, NoFit, compare, fit
+from lossreg._fitting.comparison import Comparison, NoFit
+from lossreg._fitting.entry import compare, fit
 from lossreg._fitting.goodness import GoodnessOfFit
 from lossreg._fitting.ratio import LikelihoodRatio, likelihood_ratio
 from lossreg._fitting.region import Region
@@ -15,7 +16,7 @@ from lossreg._models.building import compound, empirical, histogram, mixture, mo
 from lossreg._models.model import Model, measures
 from lossreg._plugins.declarations import CanonicalForm, Family, Parameter, Tail
 from lossreg._plugins.hookspecs import Params, hookimpl
-from lossreg._plugins.observations import Observations, Points
+from lossreg._plugins.observations import Intervals, Observations, Points
 from lossreg._plugins.registry import families, family, register, unregister
 from lossreg._released import alias_moved_modules as _alias_moved_modules
 
@@ -33,6 +34,7 @@ __all__ = [
     "Family",
     "Fit",
     "GoodnessOfFit",
+    "Intervals",
     "LikelihoodRatio",
     "LossregError",
     "Model",

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from lossreg import Fit, LossregError, NoFit
 from lossreg._analyses.positions import Band, Positions
-from lossreg._fitting.sample import prepare
+from lossreg._fitting.preparation import prepare
 
 try:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import lossreg as lr
 from lossreg._fitting.goodness import statistics
-from lossreg._fitting.sample import prepare
+from lossreg._fitting.preparation import prepare
 
 LOGNORMAL = lr.model("lognormal", mu=1, sigma=1.5)
 REFERENCE = stats.lognorm(1.5, scale=np.e)

@@ -12,7 +12,7 @@ from lossreg._analyses.capital import Capital, capital
 from lossreg._common import parallel
 from lossreg._common.arguments import column, number, numbers
 from lossreg._errors import LossregError, NoMLEError
-from lossreg._fitting.comparison import fit
+from lossreg._fitting.entry import fit
 from lossreg._models.building import model
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from lossreg._errors import AccuracyError, LossregError
-from lossreg._fitting.comparison import fit
+from lossreg._fitting.entry import fit
 from lossreg._laws.base import Law
 from lossreg._laws.hooks import Hooks
 from lossreg._models.building import family_law, model

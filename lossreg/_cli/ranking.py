@@ -12,7 +12,7 @@ from lossreg._cli.output import Table, figure, percent
 from lossreg._common.messages import attempt, reword_positions
 from lossreg._files.losses import Losses
 from lossreg._fitting.goodness import GoodnessOfFit
-from lossreg._fitting.sample import prepare
+from lossreg._fitting.preparation import prepare
 
 Record = dict[str, Any]
 

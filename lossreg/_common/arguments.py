@@ -76,3 +76,21 @@ def generator(seed: Any) -> np.random.Generator:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise LossregError(f"seed={reprlib.repr(seed)} must be a whole number >= 0, a Generator or None.") from None
+
+
+def is_blank(item: Any) -> bool:
+    """Whether one entry of a column is missing: None, NaN, pandas' NA or empty text."""
+    if isinstance(item, str):
+        return not item.strip()
+    return item is None or type(item).__name__ in ("NAType", "NaTType") or (isinstance(item, float) and item != item)
+
+
+def check_order(losses: Any, **options: Any) -> None:
+    """pandas would match its columns by label, so two with the same labels in another order are a mistake."""
+    for name, option in options.items() if hasattr(losses, "reindex") else ():
+        if (
+            hasattr(option, "reindex")
+            and not option.index.equals(losses.index)
+            and set(option.index) == set(losses.index)
+        ):
+            raise LossregError(f"{name} has the rows of the losses in another order. Reindex it, or pass its .values.")

@@ -13,7 +13,9 @@ import numpy as np
 from lossreg._common import parallel
 from lossreg._common.arguments import floats, number
 from lossreg._errors import AccuracyError, LossregError, NoMLEError
+from lossreg._fitting.preparation import prepare
 from lossreg._fitting.result import Fit
+from lossreg._fitting.sample import Sample
 from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import Parameter
 
@@ -92,7 +94,7 @@ def _replicate(fit: Fit, statistic: Callable[[Fit], Any], parametric: bool, seed
     """The statistic of one replicate, or why it has none."""
     rng = parallel.stream(seed, index)
     try:
-        refitted = fit.refit(**(fit.simulate(rng) if parametric else _resample(fit, rng)))
+        refitted = fit._refit(prepare(**fit.simulate(rng)) if parametric else _resample(fit.sample, rng))
     except NoMLEError:
         return "no maximum-likelihood estimate"
     except LossregError:
@@ -105,9 +107,8 @@ def _replicate(fit: Fit, statistic: Callable[[Fit], Any], parametric: bool, seed
     return "the statistic is NaN" if np.isnan(value).any() else value
 
 
-def _resample(fit: Fit, rng: np.random.Generator) -> dict[str, Any]:
+def _resample(sample: Sample, rng: np.random.Generator) -> Sample:
     """Losses drawn with replacement, each with its own threshold and limit. A weight counts as so many losses."""
-    sample = fit.sample
     weights = None
     if np.all(sample.weights == 1):
         rows = rng.integers(sample.values.size, size=sample.values.size)
@@ -117,10 +118,4 @@ def _resample(fit: Fit, rng: np.random.Generator) -> dict[str, Any]:
         counts = rng.multinomial(draws, sample.weights / total)
         rows = np.flatnonzero(counts)
         weights = counts[rows] * (total / draws)
-    return {
-        "losses": sample.values[rows],
-        "threshold": sample.thresholds[rows] if np.isfinite(sample.thresholds).any() else None,
-        "limit": sample.limits[rows] if np.isfinite(sample.limits).any() else None,
-        "censored": sample.censored[rows] if sample.censored.any() else None,
-        "weights": weights,
-    }
+    return sample.take(rows, weights)

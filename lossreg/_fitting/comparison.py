@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from lossreg._errors import LossregError, ModelTextError, NoMLEError, suggestion
 from lossreg._fitting.fitting import fit_sample
 from lossreg._fitting.result import Fit
-from lossreg._fitting.sample import Sample, prepare
+from lossreg._fitting.sample import Sample
 from lossreg._fitting.summary import describe_comparison
 from lossreg._plugins.registry import lookup, registry
 
@@ -63,45 +62,6 @@ class Comparison(Sequence[Fit | NoFit]):
         return describe_comparison(self)
 
 
-def fit(
-    family: str,
-    losses: ArrayLike,
-    threshold: ArrayLike | None = None,
-    limit: ArrayLike | None = None,
-    censored: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
-    fixed: Mapping[str, float] | None = None,
-    approach: str | None = None,
-) -> Fit:
-    """The maximum-likelihood fit of a family, or the best by AIC of a group such as "gcr" or "edm".
-
-    `threshold` and `limit` are one number or one per loss. A loss below its threshold is left out, and one at or
-    above its limit is censored there. `censored` marks losses known only to exceed their value, `weights` are
-    frequencies, and `fixed` pins parameters. `approach` is "truncate" (all losses, given the threshold) or "shift"
-    (the excess over the smallest threshold). Raises NoMLEError when the likelihood has no maximum.
-    """
-    if isinstance(family, str) and family.strip().lower() in registry().by_family:
-        return fit_sample(family, prepare(losses, threshold, limit, censored, weights), fixed, approach)
-    return compare(losses, [family], threshold, limit, censored, weights, fixed, approach).best
-
-
-def compare(
-    losses: ArrayLike,
-    families: str | Iterable[str] | None = None,
-    threshold: ArrayLike | None = None,
-    limit: ArrayLike | None = None,
-    censored: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
-    fixed: Mapping[str, float] | None = None,
-    approach: str | None = None,
-) -> Comparison:
-    """Fit several families or groups, by default every continuous severity family, and rank them by AIC.
-
-    The options are those of `fit`. Each of `fixed` applies to the families that have that parameter.
-    """
-    return rank(prepare(losses, threshold, limit, censored, weights), families, fixed, approach)
-
-
 def rank(
     sample: Sample,
     families: str | Iterable[str] | None = None,
@@ -143,7 +103,7 @@ def rank(
 
 def _kind_of_likelihood(fit: Fit) -> int:
     """How many of the exact losses fall on atoms."""
-    exact = fit.sample.values[~fit.sample.censored]
+    exact = fit.sample.values[fit.sample.exact]
     return int(np.count_nonzero(fit.model._law.is_atom(exact))) if fit.model._law.has_atoms else 0
 
 

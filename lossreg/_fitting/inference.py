@@ -42,6 +42,8 @@ class Inference:
         self.names = [name for name in self.free if name not in edges]
         self.whole = [parameter.name for parameter in self.likelihood.free if parameter.integer]
         self._kinked = [j for j, parameter in enumerate(self.likelihood.free) if parameter.search == "kinks"]
+        if not self._data.exact.n:  # only a loss of known size makes a kink
+            self._kinked = []
         # Across kinks, slopes mean something only over about a standard error.
         self.difference = 1.0 if self._kinked else 0.0
 
@@ -130,7 +132,7 @@ class Inference:
 
     def reported(self, params: dict[str, float]) -> dict[str, float]:
         """The parameters, with those that the family derives from them."""
-        return params | dict(self.likelihood.plugin.call("derived", params) or {})
+        return params | self.likelihood.derived(params)
 
     def _responses(self, name: str, root: Array) -> Array:
         """How a reported parameter changes along each row of `root`."""

@@ -1,31 +1,56 @@
 """A family's log-likelihood as a function of the parameters that are not fixed."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
+from lossreg._fitting.parametric import Parametric
+from lossreg._fitting.terms import VALUES_AT_ONCE, FormulaTerms, LawTerms, Terms, total
 from lossreg._laws.base import Law
-from lossreg._models.building import family_law
-from lossreg._numerics.arrays import Array, Function
+from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import Family, Parameter
 from lossreg._plugins.hookspecs import Params
 from lossreg._plugins.observations import Observations
-from lossreg._plugins.registry import Plugin, for_hooks
+from lossreg._plugins.registry import for_hooks
 
-_VALUES_AT_ONCE = 2**15  # small enough to stay in the processor's cache
-_TAILS_AT_ONCE = 150  # beyond this, a tail that is an integral is cheaper for one set of parameters at a time
-_DEEPEST = -1e6  # with a threshold's logsf below this, the sums that cancel are nothing but rounding
+_TAILS_AT_ONCE = 150  # beyond this, a tail that is an integral was measured to be cheaper one parameter set at a time
+# With the log probability of being recorded under this, the sums that cancel have kept only ten of their digits.
+_LEAST_RECORDED = -1e6
+# Extreme parameters can make a correct formula overflow or refuse, but they do not cause these.
+_MISTAKES_IN_CODE = (KeyError, NameError, AttributeError, TypeError, ImportError)
+
+
+def log_likelihood(law: Law, data: Observations) -> float:
+    """The log-likelihood of any law."""
+    return float(total(LawTerms(law), data))
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    plugin: Plugin
-    family: Family
+    """The search reaches a family only through this. Call it with rows of the free parameters."""
+
+    parametric: Parametric
     fixed: Mapping[str, float]
+    _faults: list[Exception] = field(default_factory=list)  # the first error of a hook, kept in case the fit fails
+
+    @property
+    def family(self) -> Family:
+        return self.parametric.family
+
+    @property
+    def name(self) -> str:
+        return self.parametric.name
+
+    @property
+    def has_atoms(self) -> bool:
+        """Whether some single values have a probability of their own, as all do in a discrete family."""
+        return self.family.discrete or self.parametric.has_atoms
 
     @cached_property
     def stand_ins(self) -> int:
@@ -37,78 +62,83 @@ class Likelihood:
         unfixed = [parameter for parameter in self.family.parameters if parameter.name not in self.fixed]
         return unfixed[: max(len(unfixed) - self.stand_ins, 0)]
 
-    def fixing(self, name: str, value: float) -> "Likelihood":
-        return Likelihood(self.plugin, self.family, {**self.fixed, name: value})
+    def fixing(self, name: str, value: float) -> Self:
+        return replace(self, fixed={**self.fixed, name: value})
 
     def params(self, values: Any) -> dict[str, Any]:
         """All the family's parameters, from the free ones in order."""
         given = {**self.fixed, **{parameter.name: value for parameter, value in zip(self.free, values, strict=True)}}
-        if self.stand_ins:
-            given = self.plugin.call("resolve", given) or given
-        return {parameter.name: given[parameter.name] for parameter in self.family.parameters}
+        resolved = (self.parametric.resolve(given) if self.stand_ins else None) or given
+        return {parameter.name: resolved[parameter.name] for parameter in self.family.parameters}
 
-    def law(self, params: dict[str, float]) -> Law:
-        return family_law(self.plugin, self.family, params)
+    def law(self, params: Mapping[str, float]) -> Law:
+        return self.parametric.law(params)
 
-    def at(self, params: dict[str, float], data: Observations, deepest: float = -np.inf) -> float:
-        """The log-likelihood as the fitted model itself computes it; -inf if a threshold's logsf is under `deepest`."""
-        if self.family.broadcasts:  # then the hooks alone nearly always have the answer, which saves making the law
-            given = for_hooks(params)
-            logpdf, logsf = (partial(self._ask, hook, given) for hook in ("logpdf", "logsf"))
-            if math.isfinite(total := _total(logpdf, logsf, logsf, data, deepest)):
-                return total
-        law = self.law(params)
+    def derived(self, params: Mapping[str, float]) -> dict[str, float]:
+        """The alternative parameters that a fit reports as well."""
+        return dict(self.parametric.derived(params) or {})
 
-        def resolved(x: Array) -> Array:
-            if (tails := law.logsf(x)).min() < -15:
-                law.resolved(x)
-            return tails
+    def understands(self, data: Observations) -> bool:
+        """Whether the family has declared every kind of data that is present."""
+        return data.kinds.issubset(self.family.data_kinds)
 
-        return _total(law.logpdf, law.logsf, resolved, data, deepest)
+    def starts(self, data: Observations) -> Sequence[Params]:
+        """The family's own starting values, for which an approximation of the data will do."""
+        return self.parametric.starts(data if self.understands(data) else data.approximated(), self.fixed) or ()
 
-    def _ask(self, hook: str, params: Params, x: Array) -> Array:
-        return self.plugin.call(hook, x, params)
+    def own_fit(self, data: Observations) -> Params | None:
+        """The estimate by the family's own method, if it has one for these data and these fixed values."""
+        return self.parametric.fit(data, self.fixed) if self.understands(data) and not self.stand_ins else None
+
+    def asymptote(self, data: Observations) -> tuple[Params, float] | None:
+        """The limit that the family knows its likelihood to approach on these data, and its value there."""
+        return self.parametric.asymptote(data, self.fixed) if self.understands(data) else None
+
+    def sources(self, params: Mapping[str, float]) -> Iterator[Terms]:
+        """The ways to compute the terms, the quickest first. The last is the fitted model's own."""
+        if self.family.broadcasts:
+            yield FormulaTerms(self.parametric, for_hooks(params))
+        yield LawTerms(self.law(params))
+
+    def at(self, params: Mapping[str, float], data: Observations, least_recorded: float = -np.inf) -> float:
+        """The log-likelihood at a full set of parameters."""
+        for terms in self.sources(params):
+            if math.isfinite(value := float(total(terms, data, least_recorded))):
+                break
+        return value
 
     def __call__(self, rows: Array, data: Observations) -> Array:
         """The log-likelihood at each row of free parameters; -inf where it is not a finite number."""
-        few = data.size <= _VALUES_AT_ONCE and data.size - data.exact.x.size <= _TAILS_AT_ONCE
+        few = data.size <= VALUES_AT_ONCE and data.size - data.exact.x.size <= _TAILS_AT_ONCE
         if self.family.broadcasts and few and not self.stand_ins:
-            batch = _VALUES_AT_ONCE // data.size
+            batch = VALUES_AT_ONCE // data.size
             values = np.concatenate([self._together(rows[i : i + batch], data) for i in range(0, len(rows), batch)])
+            if data._ranges.w.size:  # the probability of a range may need more than the two formulas
+                for i in np.flatnonzero(np.isnan(values)):
+                    values[i] = self._alone(rows[i].tolist(), data)
         else:
             values = np.array([self._alone(row, data) for row in rows.tolist()])
         return np.where(np.isfinite(values), values, -np.inf)
+
+    def _together(self, rows: Array, data: Observations) -> Array:
+        terms = FormulaTerms(self.parametric, self.params(rows.T[..., None]))
+        return np.broadcast_to(total(terms, data, _LEAST_RECORDED), len(rows))
 
     def _alone(self, row: list[float], data: Observations) -> float:
         if not all(parameter.admits(value) for parameter, value in zip(self.free, row, strict=True)):
             return -np.inf
         try:
             params = self.params(row)
-            self.plugin.call("resolve", params)
-            return self.at(params, data, _DEEPEST)
-        except (ArithmeticError, ValueError):  # a search strays to values that no formula was written for
+            self.parametric.resolve(params)
+            return self.at(params, data, _LEAST_RECORDED)
+        except (ArithmeticError, ValueError) as error:  # a search strays to values that no formula was written for
+            if isinstance(error.__cause__, _MISTAKES_IN_CODE):
+                raise
+            if error.__cause__ is not None and not self._faults:
+                self._faults.append(error)
             return -np.inf
 
-    def _together(self, rows: Array, data: Observations) -> Array:
-        params, hooks = self.params(rows.T[..., None]), self.plugin.hooks
-        total = data.exact.sum(hooks["logpdf"](data.exact.x, params))
-        if not data.complete:
-            count = data.censored.x.size
-            tails = hooks["logsf"](np.append(data.censored.x, data.thresholds.x), params)
-            total = total + data.censored.sum(tails[..., :count]) - data.thresholds.sum(tails[..., count:])
-            total = np.where(tails[..., count:].min(axis=-1, initial=0.0) < _DEEPEST, -np.inf, total)
-        return np.broadcast_to(total, len(rows))
-
-
-def _total(logpdf: Function, logsf: Function, log_chance: Function, data: Observations, deepest: float) -> float:
-    """`log_chance` is logsf at a threshold."""
-    total = 0.0
-    for first in range(0, data.exact.x.size, _VALUES_AT_ONCE):
-        part = slice(first, first + _VALUES_AT_ONCE)
-        total += float((logpdf(data.exact.x[part]) * data.exact.w[part]).sum())
-    if data.censored.x.size:
-        total += float(data.censored.sum(logsf(data.censored.x)))
-    if data.thresholds.x.size:
-        tails = log_chance(data.thresholds.x)
-        total -= np.inf if tails.min() < deepest else float(data.thresholds.sum(tails))
-    return total
+    def raise_fault(self) -> None:
+        """Raise the first error of the plugin's own, if it had any. It explains a failed search better than we can."""
+        if self._faults:
+            raise self._faults[0]

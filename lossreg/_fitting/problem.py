@@ -11,14 +11,13 @@ import numpy as np
 from lossreg._common.arguments import number
 from lossreg._errors import LossregError, NoMLEError, suggestion
 from lossreg._fitting.likelihood import Likelihood
+from lossreg._fitting.parametric import Parametric, Registered, as_parametric
 from lossreg._fitting.sample import Sample
-from lossreg._fitting.search.maximum import COARSE, condense
+from lossreg._fitting.search.maximum import COARSE, Outcome, condense, maximum
 from lossreg._fitting.search.starts import starting_rows
-from lossreg._models.building import build
 from lossreg._models.model import Model
 from lossreg._plugins.declarations import Family
 from lossreg._plugins.observations import Observations
-from lossreg._plugins.registry import lookup
 
 
 def check_fixed(family: Family, fixed: Any) -> dict[str, float]:
@@ -35,18 +34,29 @@ def check_fixed(family: Family, fixed: Any) -> dict[str, float]:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    name: str
+    """`source` is the family, or its name: a pickle holds that, and so loads before the plugin is registered."""
+
+    source: str | Parametric
     sample: Sample
     approach: str
     fixed: Mapping[str, float]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what is cached, which holds the plugin's code."""
-        return Problem, (self.name, self.sample, self.approach, dict(self.fixed))
+        source = self.source.name if isinstance(self.source, Registered) else self.source
+        return type(self), (source, self.sample, self.approach, dict(self.fixed))
 
     @cached_property
+    def parametric(self) -> Parametric:
+        return as_parametric(self.source)
+
+    @property
+    def name(self) -> str:
+        return self.parametric.name
+
+    @property
     def family(self) -> Family:
-        return lookup(self.name)[1]
+        return self.parametric.family
 
     @cached_property
     def anchor(self) -> str | None:
@@ -64,60 +74,107 @@ class Problem:
             fixed.pop(self.anchor, None)
         elif self.anchor and self.anchor not in fixed:
             fixed |= check_fixed(self.family, {self.anchor: self.sample.threshold})
-        return Likelihood(*lookup(self.family.truncates or self.name), fixed)
+        return Likelihood(self.parametric.untruncated(), fixed)
+
+    @property
+    def origin(self) -> float:
+        """The amount that is subtracted from each loss."""
+        origin = (self.sample.threshold or 0.0) if self.shifted else 0.0
+        return math.ceil(origin) if self.family.discrete else origin
 
     @cached_property
     def data(self) -> Observations:
-        family, origin = self.likelihood.family, (self.sample.threshold or 0.0) if self.shifted else 0.0
-        return self.sample.observations(
-            math.ceil(origin) if family.discrete else origin, family.support[0], family.discrete
-        )
+        family = self.likelihood.family
+        return self.sample.observations(self.origin, family.support[0], family.discrete)
+
+    def solve(self) -> Outcome:
+        return maximum(self.likelihood, self.data)
 
     def check(self) -> None:
         """Refuse data that this family cannot take, naming the first loss at fault."""
-        sample, family, count = self.sample, self.likelihood.family, len(self.likelihood.free)
-        (lo, hi), (position, least) = family.support, sample.least_given
+        sample, count, lo = self.sample, len(self.likelihood.free), self.likelihood.family.support[0]
+        position, least = sample.least_given
         if least < 0 <= lo:
             raise LossregError(f"losses[{position}] is {least:g}: {self.name} takes no negative losses.")
         if self.shifted and self.anchor and not self.family.truncates:
             raise LossregError(f"{self.name} begins at its threshold, so it has no approach='shift'. Try gpd.")
-        if family.discrete:
-            sample.refuse((sample.values % 1 != 0) & ~sample.censored, f"{self.name} takes whole numbers")
-        origin = (sample.threshold or 0.0) if self.shifted else 0.0
-        smallest, largest = sample.values.min() - origin, sample.values.max() - origin
-        if smallest < lo or largest > hi:
-            outside = (sample.values - origin < lo) | (sample.values - origin > hi)
-            sample.refuse(outside, f"{self.name} takes values from {lo:g} to {hi:g}")
+        self._check_support()
         if sample.n <= count:
             raise LossregError(
                 f"Too few losses: {self.name} has {count} parameter{'s' * (count != 1)} to estimate, so it needs at "
                 f"least {count + 1}, and there {'is' if sample.n == 1 else 'are'} {sample.n:g}"
                 + (f" at or above the threshold ({sample.n_excluded:g} below)." if sample.n_excluded else ".")
             )
-        if count and not self.data.exact.x.size:
-            raise NoMLEError(
-                f"{self.name} has no maximum likelihood: every loss is censored, so none has a known size."
-            )
-        if smallest == largest and (count > 1 or (count and not (family.discrete or self.fixed))):
+        if count:
+            self._check_spread(count)
+        if self.data.exact.x.min(initial=np.inf) == lo and not self._takes_edge():
+            self.likelihood.raise_fault()
+            need = "leave such losses out with a small threshold, or fit tweedie"
+            need = "the shifting approach cannot take a loss equal to its threshold" if self.origin else need
+            on_edge = sample.exact & (sample.values - self.origin == lo)
+            sample.refuse(on_edge, f"{self.name} has no finite density there, so {need}")
+
+    def _check_support(self) -> None:
+        sample, (lo, hi) = self.sample, self.likelihood.family.support
+        lower, upper = sample.values, sample.values
+        if sample.uppers is not None:
+            upper = np.where(sample.exact, lower, sample.band_ends()[1])
+        if self.family.discrete:
+            sample.refuse(sample.exact & (lower % 1 != 0), f"{self.name} takes whole numbers")
+            if sample.uppers is not None:
+                empty = sample.banded & (np.floor(upper) <= sample.exceeded(discrete=True))
+                sample.refuse(empty, f"{self.name} takes whole numbers, and this band holds none")
+        if upper.min() - self.origin <= lo or lower.max() - self.origin >= hi:
+            outside = (upper - self.origin < lo) | (lower - self.origin > hi)
+            outside |= sample.banded & (lower - self.origin == hi)
+            outside |= sample.banded & (upper - self.origin == lo) & (not self.likelihood.has_atoms)
+            sample.refuse(outside, f"{self.name} takes values from {lo:g} to {hi:g}")
+
+    def _check_spread(self, count: int) -> None:
+        """Refuse data that say too little for this many parameters, or that all fit one spike."""
+        sample, exact, discrete = self.sample, self.data.exact.x, self.family.discrete
+        largest = sample.values.max() - self.origin
+        if sample.n_censored == sample.n:
+            why = "every loss is censored, so none has a known size"
+        elif "bands" in sample.kinds:
+            why = self._lack_in_bands(count, largest)
+        elif sample.values.min() - self.origin == largest and (count > 1 or not (discrete or self.fixed)):
             raise LossregError(
                 f"The losses are constant: all {sample.n:g} are {sample.values[0]:g}, and a fit needs some spread."
             )
-        if count and not family.discrete:
-            self._check_spread(count, largest)
-        if smallest == lo and not self._takes_edge():
-            need = "leave such losses out with a small threshold, or fit tweedie"
-            need = "the shifting approach cannot take a loss equal to its threshold" if origin else need
-            sample.refuse(sample.values - origin == lo, f"{self.name} has no finite density there, so {need}")
-
-    def _check_spread(self, count: int, largest: float) -> None:
-        """Losses that differ may still all fit one spike."""
-        if count > 1 and self.data.exact.x.min() == largest:
+        elif discrete:
+            return
+        elif count > 1 and exact.min() == largest:
             why = "every uncensored loss is the largest, so it climbs toward a single point. Try exponential"
-        elif self.sample.thresholds.strides != (0,) and np.array_equal(self.sample.values, self.sample.thresholds):
+        elif sample.thresholds.strides != (0,) and np.array_equal(sample.values, sample.thresholds):
             why = "every loss equals its threshold, so it climbs toward a spike on each. Check the thresholds"
         else:
             return
-        raise NoMLEError(f"{self.name} has no maximum likelihood on these losses: {why}.")
+        if why:
+            raise NoMLEError(f"{self.name} has no maximum likelihood on these losses: {why}.")
+
+    def _lack_in_bands(self, count: int, largest_lower_end: float) -> str:
+        """Why banded losses cannot determine this many parameters; nothing if they may."""
+        exact, bands = self.data.exact.x, self.data.bands
+        least_upper_end = min(exact.min(initial=np.inf), bands.upper.min())
+        if not exact.size and bands.w.size <= count:
+            # The probabilities of the bands depend on the law only through its cdf at their edges.
+            floor = max(self.likelihood.family.support[0], self.sample.thresholds.min() - self.origin)
+            top = min(self.likelihood.family.support[1], (self.sample.ceiling or np.inf) - self.origin)
+            cuts = self.data.thresholds.x, self.data.ceilings.lower, self.data.ceilings.upper
+            edges = np.unique(np.concatenate([bands.lower, bands.upper, self.data.censored.x, *cuts]))
+            above = edges >= floor if self.likelihood.has_atoms else edges > floor
+            if (known := np.count_nonzero(above & (edges > -np.inf) & (edges < top))) < count:
+                return (
+                    f"the bands show the distribution at only {known} amount{'s' * (known != 1)}, which cannot "
+                    f"determine {count} parameter{'s' * (count != 1)}. Use more bands, or fix a parameter"
+                )
+        if count > 1 and largest_lower_end <= least_upper_end and not self.family.discrete:
+            return (
+                f"every loss could be at or next to {least_upper_end + self.origin:g}, so it climbs toward a single "
+                "point. Use narrower bands, or try exponential"
+            )
+        return ""
 
     def _takes_edge(self) -> bool:
         """Whether a loss may lie on the lower end of the support: some parameters must give the data a likelihood."""
@@ -127,7 +184,7 @@ class Problem:
 
     def ground_up(self, params: Mapping[str, float]) -> Model:
         """The family's own law; under the shifting approach, that of the excess."""
-        return build(self.likelihood.family.name, (), params)
+        return self.likelihood.parametric.model(params)
 
     @property
     def _as_twin(self) -> bool:
@@ -139,16 +196,22 @@ class Problem:
         return {**params, str(self.anchor): self.sample.threshold} if self._as_twin else dict(params)
 
     def recorded(self, params: Mapping[str, float]) -> Model:
-        """The law of a recorded loss, on the original scale and above the smallest threshold."""
-        threshold = self.sample.threshold
-        if self._as_twin:
-            return build(self.name, (), self.own(params))
-        model, discrete = self.ground_up(params), self.likelihood.family.discrete
-        if threshold is not None and self.shifted and threshold:
-            return model.shift(math.ceil(threshold) if discrete else threshold)
-        if threshold is None or self.shifted or threshold <= model.support[0]:
-            return model
-        return model.truncate(math.ceil(threshold) - 1 if discrete else threshold)
+        """The law of a recorded loss, on the original scale, from the smallest threshold to the largest ceiling."""
+        if not self._as_twin:
+            return self._as_recorded(self.ground_up(params))
+        model = self.parametric.model(self.own(params))
+        return model if self.sample.ceiling is None else model.truncate(upper=self.sample.ceiling)
+
+    def _as_recorded(self, model: Model) -> Model:
+        """The law of a recorded loss, from that of the family."""
+        lower, upper = self.sample.threshold, self.sample.ceiling
+        model = model.shift(self.origin) if self.origin else model
+        if lower is None or self.shifted or lower <= model.support[0]:
+            lower = None
+        elif self.family.discrete:
+            lower = math.ceil(lower) - 1
+        upper = None if upper is None or upper >= model.support[1] else upper
+        return model if lower is None and upper is None else model.truncate(lower, upper)
 
 
 def anchored(family: Family, sample: Sample, fixed: Mapping[str, float]) -> tuple[Sample, str]:
@@ -162,7 +225,11 @@ def anchored(family: Family, sample: Sample, fixed: Mapping[str, float]) -> tupl
         ):
             raise LossregError(f"fixed {anchor}={fixed[anchor]:g} disagrees with the threshold, {sample.threshold:g}.")
         return sample, ""
+    if anchor not in fixed and sample.values.min() == -np.inf:
+        raise LossregError(f"{family.name} needs a threshold, and the lowest band has no lower end to take it from.")
     threshold = fixed.get(anchor, float(sample.values.min()))
-    sample.refuse(sample.values < threshold, f"it is below the fixed {anchor}; pass threshold= to leave it out")
+    below = np.where(sample.banded, sample.band_ends()[1] <= threshold, sample.values < threshold)
+    sample.refuse(below, f"it is below the fixed {anchor}; pass threshold= to leave it out")
     note = "" if anchor in fixed else f"No threshold was given, so the smallest loss, {threshold:g}, is used."
-    return replace(sample, thresholds=np.maximum(sample.thresholds, threshold), threshold=threshold), note
+    values, thresholds = np.maximum(sample.values, threshold), np.maximum(sample.thresholds, threshold)
+    return replace(sample, values=values, thresholds=thresholds, threshold=threshold), note

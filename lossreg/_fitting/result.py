@@ -13,11 +13,13 @@ from numpy.typing import ArrayLike
 
 from lossreg._common.arguments import generator, number
 from lossreg._errors import LossregError, suggestion
+from lossreg._fitting.estimation import estimate
 from lossreg._fitting.inference import Inference, on_boundary
 from lossreg._fitting.intervals import function_interval, parameter_interval
+from lossreg._fitting.preparation import prepare
 from lossreg._fitting.problem import Problem
 from lossreg._fitting.region import Region
-from lossreg._fitting.sample import Sample, prepare
+from lossreg._fitting.sample import Sample
 from lossreg._fitting.simulation import simulate
 from lossreg._fitting.summary import describe_fit, notes
 from lossreg._models.model import Model
@@ -73,7 +75,7 @@ class Fit:
 
     @property
     def params(self) -> dict[str, float]:
-        derived = self._problem.likelihood.plugin.call("derived", self._estimate) or {}
+        derived = self._problem.likelihood.derived(self._estimate)
         return {name: float(value) for name, value in {**self._problem.own(self._estimate), **derived}.items()}
 
     @cached_property
@@ -139,11 +141,16 @@ class Fit:
         limit: ArrayLike | None = None,
         censored: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        ceiling: ArrayLike | None = None,
+        covariates: Any = None,
+        exposure: ArrayLike | None = None,
     ) -> Fit:
         """The same family, approach and fixed parameters on other losses."""
-        from lossreg._fitting.fitting import fit_sample  # which imports this module
+        return self._refit(prepare(losses, threshold, limit, censored, weights, upper, ceiling, covariates, exposure))
 
-        return fit_sample(self.family, prepare(losses, threshold, limit, censored, weights), self.fixed, self.approach)
+    def _refit(self, sample: Sample) -> Fit:
+        return Fit(*estimate(self._problem.source, sample, self._problem.fixed, self._problem.approach))
 
     def simulate(self, seed: Any = None) -> Mapping[str, Any]:
         """Losses drawn from `model` under this sample's thresholds and censoring, as keyword arguments for `refit`."""

@@ -1,158 +1,322 @@
-"""The user's losses, checked and lined up with their thresholds, limits and weights."""
+"""The one description of the data, which every fit, test and picture takes whole."""
 
-import math
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lossreg._common.arguments import column, refuse
-from lossreg._errors import LossregError
+from lossreg._common.arguments import refuse
+from lossreg._fitting.capping import signs_of_capping
+from lossreg._fitting.covariates import Covariates
 from lossreg._numerics.arrays import Array
-from lossreg._plugins.observations import Observations, Points
+from lossreg._plugins.observations import Intervals, Observations, Points, middles, z_of
+
+_AMOUNTS = ("values", "thresholds", "limits", "lowers", "uppers", "ceilings")
+_PER_ROW = (*_AMOUNTS, "censored", "weights", "positions", "exposure")
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The losses that a fit used, one entry each, on the original scale and capped at their limits."""
+    """The losses that a fit used, one row each, on the original scale. Read it from `Fit.sample`.
+
+    Attributes
+    ----------
+    values : ndarray
+        The losses, capped at their limits. For a band, its lower end or its threshold, whichever is larger.
+    thresholds, limits : ndarray
+        For each row; -inf and inf where there is none.
+    censored : ndarray of bool
+        The losses known only to exceed their value, open bands included.
+    weights : ndarray
+        How many losses each row stands for.
+    positions : ndarray of int
+        Where each row was among the losses as they were given.
+    n_excluded : float
+        The number of losses that were left out for lying below their threshold or above their ceiling.
+    threshold : float or None
+        The smallest threshold.
+    least_given : tuple of int and float
+        The position and value of the least loss given, used or not.
+    lowers, uppers : ndarray or None
+        The two ends of each band, which are equal for an exact loss. None if no bands were given.
+    ceilings : ndarray or None
+        For each row, the amount above which it would not have been recorded.
+    covariates : mapping or None
+        The columns of covariates, by name.
+    exposure : ndarray or None
+        For each count, its exposure.
+    """
 
     values: Array
-    thresholds: Array  # -inf for none
-    limits: Array  # inf for none
+    thresholds: Array
+    limits: Array
     censored: Array
     weights: Array
-    positions: Array  # in the losses as they were given
+    positions: Array
     n_excluded: float
-    threshold: float | None  # the smallest
-    least_given: tuple[int, float]  # the position and value of the least loss, used or not
+    threshold: float | None
+    least_given: tuple[int, float]
+    # Pickles of the first release lack the rest, and so read these defaults.
+    lowers: Array | None = None
+    uppers: Array | None = None
+    ceilings: Array | None = None
+    covariates: Covariates | None = None
+    exposure: Array | None = None
 
     @cached_property
     def n(self) -> float:
-        return _count(self.weights)
+        """The number of losses: with weights, their total."""
+        return count(self.weights)
 
     @cached_property
     def n_censored(self) -> float:
-        return _count(self.weights[self.censored])
+        """The number of losses known only to exceed their value."""
+        return count(self.weights[self.censored])
+
+    @cached_property
+    def banded(self) -> Array:
+        """Which rows are known only to lie in a band with an upper end."""
+        if self.lowers is None or self.uppers is None:
+            return repeated(False, self.values.size)
+        return (self.uppers > self.lowers) & ~self.censored
+
+    @cached_property
+    def exact(self) -> Array:
+        """Which rows are losses of known size."""
+        return ~(self.censored | self.banded)
+
+    @cached_property
+    def typical(self) -> Array:
+        """One finite amount for each row: its value, or the middle of its band."""
+        return self.values if self.uppers is None else np.where(self.banded, middles(*self.band_ends()), self.values)
+
+    @cached_property
+    def ceiling(self) -> float | None:
+        """The largest ceiling, or None if some loss has none."""
+        return None if self.ceilings is None or (top := float(self.ceilings.max())) == np.inf else top
+
+    @cached_property
+    def kinds(self) -> frozenset[str]:
+        """Those present of "exact", "censored", "thresholds", "bands", "ceilings", "covariates" and "exposure"."""
+        present = {
+            "exact": self.exact.any(),
+            "censored": self.n_censored,
+            "thresholds": self.thresholds.max() > -np.inf,
+            "bands": self.banded.any(),
+            "ceilings": self.ceilings is not None,
+            "covariates": self.covariates is not None,
+            "exposure": self.exposure is not None,
+        }
+        return frozenset(kind for kind, found in present.items() if found)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """Sentences about signs that amounts were capped by a limit other than the one given."""
+        return [*self._open_at_limits(), *signs_of_capping(self.values, self.limits, self.weights, self.exact)]
+
+    def _open_at_limits(self) -> list[str]:
+        if self.uppers is None:
+            return []
+        opened = self.censored & (self.values < self.limits) & (self.limits < self.uppers) & (self.uppers < np.inf)
+        if not opened.any():
+            return []
+        return [
+            f"{count(self.weights[opened]):g} of the losses are in a band that contains their limit. They may have "
+            "been capped, so the band is taken to have no upper end."
+        ]
+
+    def take(self, rows: Array, weights: Array | None = None) -> Sample:
+        """Some of the rows, as if no others had been given.
+
+        Parameters
+        ----------
+        rows : ndarray
+            A mask, or indices, which may repeat. There must be at least one.
+        weights : ndarray, optional
+            New weights for the rows taken.
+
+        Returns
+        -------
+        Sample
+        """
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        arrays = {
+            name: repeated(each[0], rows.size) if each.strides == (0,) else each[rows]
+            for name in _PER_ROW
+            if (each := getattr(self, name)) is not None
+        }
+        covariates = None if self.covariates is None else self.covariates.take(rows)
+        return self._with(
+            **arrays | {"weights": arrays["weights"] if weights is None else weights},
+            n_excluded=0,
+            covariates=covariates,
+        )
+
+    def scaled(self, by: float | Array) -> Sample:
+        """The same data in other money, as after inflation.
+
+        Parameters
+        ----------
+        by : float or ndarray
+            A positive factor, or one for each row. It multiplies every amount, thresholds and limits included.
+
+        Returns
+        -------
+        Sample
+        """
+
+        def times(amounts: Array) -> Array:
+            if amounts.strides == (0,) and (np.ndim(by) == 0 or amounts[0] == 0 or np.isinf(amounts[0])):
+                return repeated(amounts[0] * np.ravel(by)[0], amounts.size)
+            return amounts * by
+
+        return self._with(**{name: times(each) for name in _AMOUNTS if (each := getattr(self, name)) is not None})
+
+    def _with(self, **changes: Any) -> Sample:
+        """A copy with these changes, and with the summaries that follow from them."""
+        changed = replace(self, **changes)
+        known = np.where(changed.banded, changed.typical, changed.values) if self.uppers is not None else changed.values
+        least = int(known.argmin())
+        given = int(changed.positions[least]), float(known[least])
+        return replace(changed, threshold=smallest(changed.thresholds), least_given=given)
+
+    def arguments(self) -> dict[str, Any]:
+        """The data as keyword arguments of `lossreg.fit`, `lossreg.compare` or `Fit.refit`.
+
+        Returns
+        -------
+        dict
+            `losses`, `threshold`, `limit` and `censored`, and those of the other options that are in use.
+        """
+        optional = {
+            "weights": None if np.all(self.weights == 1) else self.weights,
+            "upper": self.uppers,
+            "ceiling": self.ceilings,
+            "covariates": None if self.covariates is None else dict(self.covariates),
+            "exposure": self.exposure,
+        }
+        return {
+            "losses": self.values if self.lowers is None else self.lowers,
+            "threshold": self.thresholds if thresholds_differ(self) else self.threshold,
+            "limit": self.limits if np.isfinite(self.limits).any() else None,
+            "censored": self.censored if (self.censored & (self.values < self.limits)).any() else None,
+        } | {name: value for name, value in optional.items() if value is not None}
 
     def refuse(self, wrong: Array, need: str) -> None:
-        """Raise about the first loss marked `wrong`, by its position as given."""
+        """Raise an error about the first row that is marked, by its position among the losses as given.
+
+        Parameters
+        ----------
+        wrong : ndarray of bool
+            A mark for each row. Nothing happens if none is set.
+        need : str
+            What the row should have been.
+
+        Raises
+        ------
+        LossregError
+            If any row is marked.
+        """
         if wrong.any():
-            marks, values = np.zeros(self.positions[-1] + 1, dtype=bool), np.zeros(self.positions[-1] + 1)
+            marks, values = np.zeros(self.positions.max() + 1, dtype=bool), np.zeros(self.positions.max() + 1)
             marks[self.positions], values[self.positions] = wrong, self.values
             refuse(marks, values, "losses", need)
 
-    def observations(self, origin: float, lo: float, discrete: bool) -> Observations:
-        """The likelihood's view of the losses less `origin`, for a family whose support begins at `lo`."""
-        values = self.values - origin if origin else self.values
-        exact, capped = Points(values, self.weights), Points(values[:0], values[:0])
-        if self.n_censored:
-            exact = Points(values[~self.censored], self.weights[~self.censored])
-            bounds = values[self.censored]
-            if discrete:  # a count at its limit is at least the limit
-                bounds = np.where((self.values == self.limits)[self.censored], np.ceil(bounds) - 1, bounds)
-            capped = Points(bounds, self.weights[self.censored]).merged()
-        if self.thresholds.strides == (0,):
-            cuts = Points(self.thresholds[:1] - origin, np.array([float(self.n)]))
-        else:
-            cuts = Points(self.thresholds - origin, self.weights).merged()
-        binding = cuts.x > lo
+    def band_ends(self) -> tuple[Array, Array]:
+        """The range in which each loss is known to lie, cut to its threshold and its ceiling.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            They are equal for an exact loss. A censored loss with no ceiling has an infinite upper end.
+        """
+        upper = np.where(self.censored, np.inf, self.values if self.uppers is None else self.uppers)
+        return self.values, upper if self.ceilings is None else np.minimum(upper, self.ceilings)
+
+    def exceeded(self, discrete: bool) -> Array:
+        """For each row that is not exact, the amount that the loss is known to be strictly above.
+
+        Parameters
+        ----------
+        discrete : bool
+            Whether the values are counts.
+
+        Returns
+        -------
+        ndarray
+        """
+        if not discrete:
+            return self.values
+        # A count at its limit may equal the limit, and one in a band across its threshold may equal that.
+        reached = (self.values == self.limits) | (self.lowers is not None and self.lowers < self.values)
+        return np.where(reached, np.ceil(self.values) - 1, np.floor(self.values))
+
+    def observations(self, origin: float, lo: float, discrete: bool, z: Array | None = None) -> Observations:
+        """The data as the likelihood of a family sees them.
+
+        Parameters
+        ----------
+        origin : float
+            The amount to subtract from every other.
+        lo : float
+            Where the family's support begins.
+        discrete : bool
+            Whether the family is one of counts.
+        z : ndarray, optional
+            A row of covariates for each row.
+
+        Returns
+        -------
+        Observations
+        """
+
+        def points(x: Array, rows: Array) -> Points:
+            return Points(x[rows] - origin, self.weights[rows], z_of(z, rows))
+
+        def ranges(lower: Array, upper: Array, rows: Array) -> Intervals:
+            lower, upper = lower[rows] - origin, (np.floor(upper[rows]) if discrete else upper[rows]) - origin
+            return Intervals(np.where(lower < lo, -np.inf, lower), upper, self.weights[rows], z_of(z, rows)).merged()
+
+        exact = Points(self.values - origin if origin else self.values, self.weights, z)
+        censored, more = Points(exact.x[:0], exact.x[:0]), {}
+        if self.n_censored or self.uppers is not None:
+            exact, lower, upper = points(self.values, self.exact), self.exceeded(discrete), self.band_ends()[1]
+            censored = points(lower, ~self.exact & (upper == np.inf) & (lower - origin >= lo)).merged()
+            more["bands"] = ranges(lower, upper, ~self.exact & (upper < np.inf))
+
         # A loss equal to its threshold counts, so a count is conditioned on exceeding the whole number below.
-        return Observations(
-            exact, capped, Points((np.ceil(cuts.x) - 1 if discrete else cuts.x)[binding], cuts.w[binding])
-        )
+        shared = self.thresholds.strides == (0,) and self.ceilings is None and z is None
+        cuts = self.thresholds[:1] if shared else self.thresholds
+        binding, cuts = cuts - origin > lo, np.ceil(cuts) - 1 if discrete else cuts
+        if self.ceilings is not None:
+            more["ceilings"] = ranges(np.where(binding, cuts, -np.inf), self.ceilings, self.ceilings < np.inf)
+            binding &= self.ceilings == np.inf
+        if shared:
+            thresholds = Points(cuts[binding] - origin, np.array([float(self.n)])[binding])
+        else:
+            thresholds = points(cuts, binding).merged()
+        return Observations(exact, censored, thresholds, **more, discrete=discrete)
 
 
 def thresholds_differ(sample: Sample) -> bool:
-    return bool(np.any(sample.thresholds != sample.thresholds[0]))
+    return sample.thresholds.strides != (0,) and bool(np.any(sample.thresholds != sample.thresholds[0]))
 
 
-def _count(weights: Array) -> float:
+def smallest(thresholds: Array) -> float | None:
+    least = float(thresholds[0] if thresholds.strides == (0,) else thresholds.min())
+    return least if least > -np.inf else None
+
+
+def count(weights: Array) -> float:
+    """The total weight, as an int if it is whole."""
     total = float(weights[0] * weights.size if weights.size and weights.strides == (0,) else weights.sum())
     return int(total) if total.is_integer() else total
 
 
-def _repeated(value: float, size: int) -> Array:
-    """What np.broadcast_to gives, at a fifth of its cost."""
+def repeated(value: float, size: int) -> Array:
+    """One value for every row, without taking memory: what np.broadcast_to gives, at a fifth of its cost."""
     one = np.array([value])
     return np.ndarray((size,), one.dtype, one, strides=(0,))
-
-
-def _beside(losses: Array, option: Any, name: str, default: float) -> Array:
-    """An option as one value per loss. A single number is repeated without taking memory."""
-    if option is None:
-        return _repeated(default, losses.size)
-    values = column(option, name)
-    if values.size == 1 and not np.iterable(option):
-        if math.isnan(values[0]):
-            raise LossregError(f"{name} is NaN: it must be a number, or None for no {name}.")
-        return _repeated(values[0], losses.size)
-    if values.size != losses.size:
-        raise LossregError(f"{name} has {values.size} values but there are {losses.size} losses; give one for each.")
-    hint = {"limit": "; use inf for no limit", "threshold": "; use 0 for no threshold"}.get(name, "")
-    refuse(np.isnan(values), values, name, "each must be a number" + hint)
-    return values.copy()
-
-
-def _is_single_precision(option: Any) -> bool:
-    return getattr(getattr(option, "dtype", None), "name", "").lower() == "float32"
-
-
-def _check_order(losses: Any, **options: Any) -> None:
-    """pandas would match its columns by label, so two with the same labels in another order are a mistake."""
-    for name, option in options.items() if hasattr(losses, "reindex") else ():
-        if (
-            hasattr(option, "reindex")
-            and not option.index.equals(losses.index)
-            and set(option.index) == set(losses.index)
-        ):
-            raise LossregError(f"{name} has the rows of the losses in another order. Reindex it, or pass its .values.")
-
-
-def prepare(losses: Any, threshold: Any, limit: Any, censored: Any, weights: Any) -> Sample:
-    _check_order(losses, threshold=threshold, limit=limit, censored=censored, weights=weights)
-    values = column(losses, "losses")
-    if not values.size:
-        raise LossregError("losses is empty: there is nothing to fit.")
-    least = int(values.argmin())
-    if not (math.isfinite(values[least]) and math.isfinite(values.max())):
-        refuse(~np.isfinite(values), values, "losses", "each must be a finite number")
-    least_given = least, float(values[least])
-    thresholds, limits = _beside(values, threshold, "threshold", -np.inf), _beside(values, limit, "limit", np.inf)
-    frequencies, flags = _beside(values, weights, "weights", 1.0), _repeated(False, values.size)
-    if weights is not None:
-        refuse((frequencies < 0) | np.isinf(frequencies), frequencies, "weights", "each must be a finite number >= 0")
-    if censored is not None:
-        marks = _beside(values, censored, "censored", 0.0)
-        refuse((marks != 0) & (marks != 1), marks, "censored", "each must be True or False")
-        flags = marks == 1
-    if any(map(_is_single_precision, (losses, threshold, limit))):  # whose 0.7 is not the 0.7 of a double
-        for bounds in (thresholds, limits):
-            values = np.where(np.abs(values - bounds) <= 2.0**-23 * np.abs(values), bounds, values)
-    below = values < thresholds
-    if limit is not None:
-        refuse(
-            (limits == 0) & (values > 0), limits, "limit", "that hides the whole loss; for no limit use inf or a blank"
-        )
-        refuse((limits < thresholds) & ~below, limits, "limit", "a limit cannot be below its loss's threshold")
-        flags = flags | (values >= limits)
-    excluded = _count(frequencies[below]) if below.any() else 0
-    values, positions = np.minimum(values, limits), np.arange(values.size)
-    if excluded or weights is not None:
-        positions = np.flatnonzero(~below & (frequencies > 0))
-        if not positions.size:
-            raise LossregError(
-                f"All {values.size} losses are below their threshold; the largest is {values.max():g}."
-                if below.all()
-                else "Every loss at or above its threshold has weight zero."
-            )
-        values = values[positions]
-        thresholds, limits, flags, frequencies = (
-            each[: positions.size] if each.strides == (0,) else each[positions]
-            for each in (thresholds, limits, flags, frequencies)
-        )
-    for each in (values, thresholds, limits, flags, frequencies):
-        each.flags.writeable = False
-    smallest = float(thresholds[0] if thresholds.strides == (0,) else thresholds.min())
-    lowest = smallest if smallest > -np.inf else None
-    return Sample(values, thresholds, limits, flags, frequencies, positions, excluded, lowest, least_given)

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 def notes(fit: Fit) -> Iterator[str]:
     likelihood, data, estimate = fit._problem.likelihood, fit._problem.data, fit._estimate
+    if not likelihood.family.discrete:
+        yield from fit.sample.notes
+    yield from likelihood.parametric.notes(estimate, data)
     if edges := on_boundary(likelihood, estimate):
         values = " and ".join(f"{name} = {estimate[name]:g}" for name in edges)
         yield f"The maximum is on the boundary {values}, which has no standard error."
@@ -57,7 +60,7 @@ def describe_fit(fit: Fit) -> str:
     lines = [heading, f"  {'parameter':<{width}} {'estimate':>13} {'std. error':>13}"]
     for name, value in fit.params.items():
         error = fit.stderr[name]
-        shown = "fixed" if name in fit.fixed else "-" if error is None else f"{error:.5g}"
+        shown = "fixed" if name in fit._problem.fixed else "-" if error is None else f"{error:.5g}"
         lines.append(f"  {name:<{width}} {value:>13.6g} {shown:>13}")
     lines.append(f"  log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}, status {fit.status}")
     return "\n".join([*lines, *_wrapped(fit.message)])

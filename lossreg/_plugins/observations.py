@@ -1,20 +1,27 @@
-"""The data as a likelihood sees them: three weighted sets of points."""
+"""The data as a likelihood sees them: weighted sets of points and of intervals.
 
-from dataclasses import dataclass
+A search is quick because it first works on a few weighted points that stand for many. Neighbouring values are grouped,
+and each group is replaced by nodes with the group's own moments: Gaussian quadrature of the empirical measure.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit
 
 from lossreg._numerics.arrays import Array
 
+RELEASED_KINDS = frozenset({"exact", "censored", "thresholds"})
 
-@dataclass(frozen=True, eq=False)
-class Points:
-    """Values `x` with frequencies `w`."""
 
-    x: Array
+class _Weighted:
+    """Rows with frequencies `w` and, in a fit with covariates or exposure, a row of `z` each."""
+
     w: Array
+    z: Array | None
 
     @cached_property
     def n(self) -> float:
@@ -22,30 +29,124 @@ class Points:
         return float(self.w.sum())
 
     def sum(self, values: Array) -> Array:
-        """The weighted sum along the last axis of values that were computed from `x`."""
+        """The weighted sum of values, one for each row.
+
+        Parameters
+        ----------
+        values : ndarray
+            The last axis runs over the rows.
+
+        Returns
+        -------
+        ndarray
+            The sum along the last axis.
+        """
         # numpy's pairwise sum keeps the rounding small enough to take differences of a likelihood.
         return (values * self.w).sum(axis=-1)
 
     def mean(self, values: Array) -> Array:
+        """The weighted mean of values, one for each row.
+
+        Parameters
+        ----------
+        values : ndarray
+            The last axis runs over the rows.
+
+        Returns
+        -------
+        ndarray
+            The mean along the last axis.
+        """
         return self.sum(values) / self.n
 
-    def merged(self) -> "Points":
-        """The same, in order and with each value once."""
-        if self.x.size < 2:
+    def _columns(self) -> list[Array]:
+        """The arrays that come before `w` in the constructor."""
+        raise NotImplementedError
+
+    @classmethod
+    def _made(cls, columns: Sequence[Array], w: Array, z: Array | None) -> Self:
+        arguments: list[Any] = [*columns, w, z]
+        return cls(*arguments)
+
+    def _take(self, rows: Array | slice) -> Self:
+        return self._made([each[rows] for each in self._columns()], self.w[rows], z_of(self.z, rows))
+
+    def _weighted(self, share: float) -> Self:
+        return self._made(self._columns(), self.w * share, self.z)
+
+    def _less(self, other: Self) -> Self:
+        """These rows, followed by the other's with their weights negated."""
+        if not (self.w.size and other.w.size):
+            return self if self.w.size else other._weighted(-1.0)
+        columns = [np.append(*pair) for pair in zip(self._columns(), other._columns(), strict=True)]
+        z = None if self.z is None or other.z is None else np.concatenate([self.z, other.z])
+        return self._made(columns, np.append(self.w, -other.w), z)
+
+    def merged(self) -> Self:
+        """The same rows in order, with equal ones counted together.
+
+        Returns
+        -------
+        Points or Intervals
+            Of the same class as this one.
+        """
+        if self.w.size < 2:
             return self
-        if (self.w == self.w[0]).all():
-            x, counts = np.unique(self.x, return_counts=True)
-            return Points(x, counts * self.w[0])
-        x, which = np.unique(self.x, return_inverse=True)
-        return Points(x, np.bincount(which, self.w))
+        keys = [*self._columns(), *(() if self.z is None else self.z.T)]
+        if len(keys) == 1 and (self.w == self.w[0]).all():
+            x, counts = np.unique(keys[0], return_counts=True)
+            return self._made([x], counts * self.w[0], None)
+        order = np.lexsort(keys[::-1]) if len(keys) > 1 else np.argsort(keys[0])
+        differs = np.any([(ordered := key[order])[1:] != ordered[:-1] for key in keys], axis=0)
+        first = np.flatnonzero(np.append(True, differs))
+        kept = self._take(order[first])
+        return self._made(kept._columns(), np.add.reduceat(self.w[order], first), kept.z)
+
+
+def z_of(z: Array | None, rows: Array | slice) -> Array | None:
+    return None if z is None else z[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Points(_Weighted):
+    """Values with frequencies.
+
+    Parameters
+    ----------
+    x : ndarray
+        The values.
+    w : ndarray
+        How often each was seen.
+    z : ndarray, optional
+        The covariates of each value, one row each. A plugin's hooks never see any.
+    """
+
+    x: Array
+    w: Array
+    z: Array | None = None
+
+    def _columns(self) -> list[Array]:
+        return [self.x]
 
     def condensed(self, size: int) -> "Points":
-        """About `size` points that give nearly the same sum of any smooth function. The extremes stay as they are.
+        """Fewer points that give nearly the same sum of any smooth function. The extremes stay as they are.
 
         Neighbours are grouped, and each group is replaced by the two points with its first three moments.
+
+        Parameters
+        ----------
+        size : int
+            About how many points to keep.
+
+        Returns
+        -------
+        Points
+            This object itself if it has no more than `size`.
         """
-        if self.x.size <= size or (merged := self.merged()).x.size <= size:
-            return self if self.x.size <= size else merged
+        if self.x.size <= size:
+            return self
+        if (merged := self.merged()).x.size <= size or self.z is not None:
+            return merged
         x, w = merged.x[1:-1], merged.w[1:-1]
         y = np.log(x) if x[0] > 0 else x
         by_rank = np.searchsorted(np.cumsum(w), w.sum() * expit(np.linspace(-1, 1, size // 3) * np.log(x.size)))
@@ -66,32 +167,192 @@ class Points:
 
 
 @dataclass(frozen=True, eq=False)
+class Intervals(_Weighted):
+    """Ranges `lower` < X <= `upper` with frequencies.
+
+    Parameters
+    ----------
+    lower : ndarray
+        The lower ends, which are -inf where a range begins below the support.
+    upper : ndarray
+        The upper ends, which are finite.
+    w : ndarray
+        How often each range was seen.
+    z : ndarray, optional
+        The covariates of each range, one row each.
+    """
+
+    lower: Array
+    upper: Array
+    w: Array
+    z: Array | None = None
+
+    def _columns(self) -> list[Array]:
+        return [self.lower, self.upper]
+
+    def condensed(self, size: int) -> "Intervals":
+        """Fewer ranges that give nearly the same sum of any smooth function of their two ends.
+
+        Parameters
+        ----------
+        size : int
+            About how many ranges to keep.
+
+        Returns
+        -------
+        Intervals
+            This object itself if it has no more than `size`.
+        """
+        return self if self.w.size <= size else self.merged()
+
+
+def middles(lower: Array, upper: Array) -> Array:
+    """An amount that is typical of each range: the geometric mean of positive ends, and otherwise the midpoint."""
+    lower = np.where(lower > -np.inf, lower, np.where(upper > 0, 0.0, upper - np.maximum(-upper, 1.0)))
+    return np.where(lower > 0, np.sqrt(np.abs(lower)) * np.sqrt(np.abs(upper)), lower / 2 + upper / 2)
+
+
+_NO_INTERVALS = Intervals(np.empty(0), np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
-    """The log-likelihood is the sum of logpdf over `exact`, plus that of logsf over `censored`, minus that of logsf
-    over `thresholds`. Thresholds that cut nothing off the family's support are left out."""
+    """The data as a likelihood sees them, which is how a plugin's hooks receive them.
+
+    The hooks are given `bands` and `ceilings` only if the family lists them in its `data_kinds`.
+
+    Parameters
+    ----------
+    exact : Points
+        Losses of known size. Each adds its logpdf to the log-likelihood.
+    censored : Points
+        Amounts that losses are known to exceed. Each adds its logsf.
+    thresholds : Points
+        Amounts below which losses were not recorded. Each subtracts its logsf. Those that cut nothing off the
+        family's support are left out, and so are those of losses with a ceiling.
+    bands : Intervals, optional
+        Ranges in which losses are known to lie. Each adds the logarithm of its probability.
+    ceilings : Intervals, optional
+        For the losses that have a ceiling, the range from their threshold to it. Each subtracts the logarithm of its
+        probability.
+    discrete : bool, optional
+        Whether the values are counts.
+    """
 
     exact: Points
     censored: Points
     thresholds: Points
+    bands: Intervals = _NO_INTERVALS
+    ceilings: Intervals = _NO_INTERVALS
+    discrete: bool = field(default=False, kw_only=True)
+
+    @cached_property
+    def kinds(self) -> frozenset[str]:
+        """The names of the sets that are not empty, and "covariates" if the rows have any."""
+        present = {name: part for name, part in self._parts().items() if part.w.size}
+        return frozenset([*present, *("covariates" for part in present.values() if part.z is not None)])
 
     @property
     def complete(self) -> bool:
-        """Whether there is neither censoring nor truncation."""
-        return not (self.censored.x.size or self.thresholds.x.size)
+        """Whether every loss is exact, and none was left unrecorded."""
+        return self.size == self.exact.x.size
 
     @cached_property
     def recorded(self) -> Points:
-        """The exact and the censored losses together."""
-        if not self.censored.x.size:
-            return self.exact
-        return Points(np.append(self.exact.x, self.censored.x), np.append(self.exact.w, self.censored.w))
+        """One amount for every loss: its size, the amount that it exceeds, or the middle of its band."""
+        parts = [part for part in (self.exact, self.censored, self._middles) if part.w.size] or [self.exact]
+        if len(parts) == 1:
+            return parts[0]
+        z = [part.z for part in parts if part.z is not None]
+        x, w = np.concatenate([part.x for part in parts]), np.concatenate([part.w for part in parts])
+        return Points(x, w, np.concatenate(z) if z else None)
 
     @property
     def size(self) -> int:
-        return self.exact.x.size + self.censored.x.size + self.thresholds.x.size
+        """The number of points at which a likelihood must evaluate the law."""
+        points = self.exact.x.size + self.censored.x.size + self.thresholds.x.size
+        return points + 2 * (self.bands.w.size + self.ceilings.w.size)
 
     def condensed(self, size: int) -> "Observations":
-        """Nearly the same likelihood from about `size` points in each set; itself if it has no more than that."""
-        parts = self.exact.condensed(size), self.censored.condensed(size // 2), self.thresholds.condensed(size // 2)
-        unchanged = parts[0] is self.exact and parts[1] is self.censored and parts[2] is self.thresholds
-        return self if unchanged else Observations(*parts)
+        """Fewer points with nearly the same likelihood.
+
+        Parameters
+        ----------
+        size : int
+            About how many points to keep of each set.
+
+        Returns
+        -------
+        Observations
+            This object itself if no set has more than that.
+        """
+        return self._with(
+            {name: part.condensed(size if name == "exact" else size // 2) for name, part in self._parts().items()}
+        )
+
+    def merged(self) -> "Observations":
+        """The same likelihood, with equal exact losses counted together.
+
+        Returns
+        -------
+        Observations
+            Its exact losses are in order. The other sets are merged from the start.
+        """
+        return replace(self, exact=self.exact.merged())
+
+    def weighted(self, share: float) -> "Observations":
+        """The same data with every frequency, and so the log-likelihood, multiplied.
+
+        Parameters
+        ----------
+        share : float
+            The multiplier.
+
+        Returns
+        -------
+        Observations
+        """
+        return self if share == 1 else self._with({k: part._weighted(share) for k, part in self._parts().items()})
+
+    def approximated(self) -> "Observations":
+        """Roughly the same data as exact losses, censored losses and thresholds alone, for starting values.
+
+        Returns
+        -------
+        Observations
+            A band has become an exact loss at its middle, and ceilings and covariates are forgotten.
+        """
+        if self.kinds <= RELEASED_KINDS:
+            return self
+        cut = self.ceilings.lower > -np.inf
+
+        def joined(first: Points, x: Array, w: Array) -> Points:
+            return Points(np.append(first.x, x), np.append(first.w, w)).merged()
+
+        return Observations(
+            joined(self.exact, self._middles.x, self._middles.w),
+            Points(self.censored.x, self.censored.w),
+            joined(self.thresholds, self.ceilings.lower[cut], self.ceilings.w[cut]),
+            discrete=self.discrete,
+        )
+
+    @cached_property
+    def _middles(self) -> Points:
+        x = middles(self.bands.lower, self.bands.upper)
+        return Points(np.floor(x) + (self.bands.upper > 0) if self.discrete else x, self.bands.w, self.bands.z)
+
+    @cached_property
+    def _tails(self) -> Points:
+        """Where logsf is needed, with weights that are negative for thresholds."""
+        return self.censored._less(self.thresholds)
+
+    @cached_property
+    def _ranges(self) -> Intervals:
+        """Where the probability of a range is needed, with weights that are negative for ceilings."""
+        return self.bands._less(self.ceilings)
+
+    def _parts(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("exact", "censored", "thresholds", "bands", "ceilings")}
+
+    def _with(self, parts: dict[str, Any]) -> "Observations":
+        return self if all(part is getattr(self, name) for name, part in parts.items()) else replace(self, **parts)

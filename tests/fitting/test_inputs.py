@@ -32,7 +32,6 @@ FIVE = [1.0, 2.0, 4.0, 8.0, 20.0]
         ("lognormal", FIVE, {"threshold": 8}, "there are 2 at or above the threshold (3 below)"),
         ("lognormal", FIVE, {"threshold": 50}, "the largest is 20"),
         ("lognormal", FIVE, {"threshold": [1, 1]}, "threshold has 2 values but there are 5"),
-        ("lognormal", FIVE, {"limit": [9, 9, np.nan, 9, 9]}, "limit[2] is NaN"),
         ("lognormal", FIVE, {"threshold": 2, "limit": 1}, "limit is 1: a limit cannot be below its loss's threshold"),
         ("lognormal", FIVE, {"limit": [9, 0, 9, 9, 9]}, "limit[1] is 0: that hides the whole loss"),
         ("lognormal", FIVE, {"weights": [1, 1, 1, -1, 1]}, "weights[3] is -1"),

@@ -22,7 +22,7 @@ from lossreg._fitting.search.spikes import is_spike
 from lossreg._fitting.search.starts import starting_rows
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import Objective, Point, maximise
-from lossreg._plugins.observations import Observations, Points
+from lossreg._plugins.observations import Observations
 
 # Points in each set of the condensed data: to find candidates, to tell a maximum from a monotone likelihood, and
 # for the last steps. The error of condensing falls as the fourth power of the size.
@@ -50,24 +50,16 @@ class ImpossibleError(LossregError):
 
 def condense(likelihood: Likelihood, data: Observations, size: int) -> Observations:
     """The data as about `size` weighted points. That moves them, so under a law with atoms only ties are merged."""
-    if likelihood.family.discrete or "atoms" in likelihood.plugin.hooks:
-        return Observations(data.exact.merged(), data.censored, data.thresholds)
-    return data.condensed(size)
-
-
-def _scaled(data: Observations, share: float) -> Observations:
-    """The same likelihood times `share`."""
-    parts = (data.exact, data.censored, data.thresholds)
-    return data if share == 1 else Observations(*(Points(part.x, part.w * share) for part in parts))
+    return data.merged() if likelihood.has_atoms else data.condensed(size)
 
 
 def search(likelihood: Likelihood, data: Observations) -> Outcome:
     """The global maximum as far as a numerical search can tell, or the evidence that there is none."""
     everything = range(len(likelihood.free))
-    kinked = next((j for j in everything if likelihood.free[j].search == "kinks"), None)
+    kinked = next((j for j in everything if likelihood.free[j].search == "kinks" and data.exact.n), None)
     fine = condense(likelihood, data, FINE)
     share = min(_MOST_WEIGHT / data.recorded.n, 1.0) if kinked is None else 1.0
-    medium = _scaled(condense(likelihood, fine, MEDIUM), share)
+    medium = condense(likelihood, fine, MEDIUM).weighted(share)
     coarse = medium if medium.size < 2 * COARSE else condense(likelihood, medium, COARSE)
     rows = starting_rows(likelihood, coarse)
     if not len(rows):
@@ -78,7 +70,7 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
     space = Space.around(likelihood, rows, coarse)
     starts = space.positions(rows)
     if kinked is not None:  # the kinks are at the losses themselves, so those cannot be condensed
-        medium = fine = Observations(data.exact.merged(), fine.censored, fine.thresholds)
+        medium = fine = replace(fine, exact=data.exact.merged())
 
     smooth = local_maxima(space, starts, coarse, medium, fine, kinked is not None)
     candidates = (
@@ -190,10 +182,10 @@ def maximum(likelihood: Likelihood, data: Observations) -> Outcome:
     """The maximum by the family's `fit` hook if it has an answer, and otherwise by search."""
     if not likelihood.free:
         params = likelihood.params([])
-    elif not likelihood.stand_ins and (found := likelihood.plugin.call("fit", data, likelihood.fixed)):
+    elif found := likelihood.own_fit(data):
         params = likelihood.params([float(found[parameter.name]) for parameter in likelihood.free])
     else:
         outcome = search(likelihood, data)
-        diverging, loglik = likelihood.plugin.call("asymptote", data, likelihood.fixed) or ({}, -np.inf)
+        diverging, loglik = likelihood.asymptote(data) or ({}, -np.inf)
         return Outcome(outcome.params, loglik, dict(diverging)) if loglik > outcome.loglik - NEGLIGIBLE else outcome
     return Outcome(params, likelihood.at(params, data))

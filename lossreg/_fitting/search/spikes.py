@@ -14,9 +14,7 @@ _SPIKE_HEIGHT, _CONVERGED_SPIKE_HEIGHT = 3.0, 1e3
 
 def on_edge(likelihood: Likelihood, data: Observations) -> bool:
     """Whether a loss lies on the lower end of a continuous family's support, where its density may be unbounded."""
-    family = likelihood.family
-    continuous = not family.discrete and "atoms" not in likelihood.plugin.hooks
-    return continuous and bool(data.exact.x.min() == family.support[0])
+    return not likelihood.has_atoms and bool(data.exact.x.min(initial=np.inf) == likelihood.family.support[0])
 
 
 def is_spike(space: Space, point: Point, data: Observations) -> bool:

@@ -25,7 +25,7 @@ def starting_rows(likelihood: Likelihood, data: Observations) -> Array:
 
 def offered_rows(likelihood: Likelihood, data: Observations) -> Array:
     """The rows of the family's `starts` hook, without repeats."""
-    offered = likelihood.plugin.call("starts", data, likelihood.fixed) or ()
+    offered = likelihood.starts(data)
     rows = dict.fromkeys(tuple(start[parameter.name] for parameter in likelihood.free) for start in offered)
     return np.array(list(rows), dtype=float).reshape(-1, len(likelihood.free))
 

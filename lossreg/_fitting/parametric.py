@@ -1,0 +1,118 @@
+"""What a fit needs of a family: parameters, and a law for each set of their values."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from lossreg._laws.base import Law
+from lossreg._models.building import build, family_law
+from lossreg._models.model import Model
+from lossreg._numerics.arrays import Array
+from lossreg._plugins.declarations import Family
+from lossreg._plugins.hookspecs import Params
+from lossreg._plugins.observations import Observations
+from lossreg._plugins.registry import lookup
+
+
+class Parametric(ABC):
+    """Anything that has parameters and makes a law: a registered family, a mixture of them, a regression.
+
+    A subclass gives `family` and `model`, and must pickle. The rest is optional, and means what the hook of the same
+    name means. `fit` and `asymptote` are asked only about the kinds of data in `family.data_kinds`, and `starts` gets
+    any other kind as an approximation.
+    """
+
+    family: Family
+    has_atoms = False  # in a family that is not discrete
+
+    @property
+    def name(self) -> str:
+        """What a fit and its messages call it."""
+        return self.family.name
+
+    @abstractmethod
+    def model(self, params: Mapping[str, float]) -> Model: ...
+
+    def law(self, params: Mapping[str, float]) -> Law:
+        return self.model(params)._law
+
+    def untruncated(self) -> Parametric:
+        """The family of which this one is the truncation, or else itself."""
+        return Registered(self.family.truncates) if self.family.truncates else self
+
+    def logpdf(self, x: Array, params: Params) -> Array:
+        """Needed if `family.broadcasts`: each parameter may then be a column, for a row of answers each."""
+        raise NotImplementedError
+
+    def logsf(self, x: Array, params: Params) -> Array:
+        """As `logpdf`."""
+        raise NotImplementedError
+
+    def starts(self, data: Observations, fixed: Params) -> Sequence[Params] | None:
+        return None
+
+    def fit(self, data: Observations, fixed: Params) -> Params | None:
+        return None
+
+    def asymptote(self, data: Observations, fixed: Params) -> tuple[Params, float] | None:
+        return None
+
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        return None
+
+    def resolve(self, given: Params) -> Params | None:
+        return None
+
+    def derived(self, params: Params) -> Params | None:
+        return None
+
+    def notes(self, params: Mapping[str, float], data: Observations) -> Iterable[str]:
+        """Sentences for the message of a fit with this estimate."""
+        return ()
+
+
+class Registered(Parametric):
+    """A plugin's family, by its name."""
+
+    def __init__(self, name: str) -> None:
+        self.plugin, self.family = lookup(name)
+        self.has_atoms = "atoms" in self.plugin.hooks
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Registered, (self.name,)
+
+    def model(self, params: Mapping[str, float]) -> Model:
+        return build(self.name, (), params)
+
+    def law(self, params: Mapping[str, float]) -> Law:
+        return family_law(self.plugin, self.family, dict(params))
+
+    def logpdf(self, x: Array, params: Params) -> Array:
+        return self.plugin.call("logpdf", x, params)
+
+    def logsf(self, x: Array, params: Params) -> Array:
+        return self.plugin.call("logsf", x, params)
+
+    def starts(self, data: Observations, fixed: Params) -> Sequence[Params] | None:
+        return self.plugin.call("starts", data, fixed)
+
+    def fit(self, data: Observations, fixed: Params) -> Params | None:
+        return self.plugin.call("fit", data, fixed)
+
+    def asymptote(self, data: Observations, fixed: Params) -> tuple[Params, float] | None:
+        return self.plugin.call("asymptote", data, fixed)
+
+    def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
+        return self.plugin.call("limiting_law", diverging)
+
+    def resolve(self, given: Params) -> Params | None:
+        return self.plugin.call("resolve", given)
+
+    def derived(self, params: Params) -> Params | None:
+        return self.plugin.call("derived", params)
+
+
+def as_parametric(family: str | Parametric) -> Parametric:
+    return family if isinstance(family, Parametric) else Registered(family)
