@@ -4,6 +4,8 @@ from lossreg._analyses.bias_study import BiasStudy, bias_study
 from lossreg._analyses.capital import Capital, Simulation, capital
 from lossreg._analyses.conformance import check_plugin
 from lossreg._errors import AccuracyError, LossregError, ModelTextError, NoMLEError
+from lossreg._files.entry import read_losses
+from lossreg._files.losses import Losses
 from lossreg._fitting.bootstrap import Bootstrap, bootstrap
 from lossreg._fitting.comparison import Comparison, NoFit
 from lossreg._fitting.entry import compare, fit
@@ -36,6 +38,7 @@ __all__ = [
     "GoodnessOfFit",
     "Intervals",
     "LikelihoodRatio",
+    "Losses",
     "LossregError",
     "Model",
     "ModelTextError",
@@ -65,6 +68,7 @@ __all__ = [
     "measures",
     "mixture",
     "model",
+    "read_losses",
     "register",
     "splice",
     "unregister",

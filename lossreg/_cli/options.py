@@ -14,7 +14,7 @@ from lossreg._common.arguments import number
 from lossreg._common.parallel import open_executor
 from lossreg._errors import suggestion
 from lossreg._files.limits import read_file
-from lossreg._files.losses import Losses, read_losses
+from lossreg._files.losses import Losses, extract_losses
 from lossreg._files.numbers import MARKS, Mark, is_ambiguous, is_number, mark_of, parse, quote, read_number
 from lossreg._files.save import check_target
 from lossreg._files.table import Form
@@ -114,7 +114,7 @@ def load(arguments: argparse.Namespace, by: str | None = None) -> tuple[Losses, 
 
     form = Form(arguments.sheet, arguments.header_row, arguments.decimal, arguments.separator, arguments.encoding)
     columns = {name: text for name, text in wanted.items() if text is not None}
-    return read_losses(read_file(arguments.file), form, columns, drop_negative=arguments.drop_negative), options
+    return extract_losses(read_file(arguments.file), form, columns, drop_negative=arguments.drop_negative), options
 
 
 def executor(arguments: argparse.Namespace, pieces: int) -> AbstractContextManager[Executor | None]:

@@ -1,23 +1,33 @@
 """A table's columns as numbers: which decimal mark each has, and what is wrong with a cell that is no number."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lossreg._errors import LossregError
-from lossreg._files.column import Column
-from lossreg._files.layout import MISSING, key
-from lossreg._files.numbers import MARKS, Mark, currency_of, is_ambiguous, is_number, mark_of, parse, quote
+from lossreg._files.column import UNCALCULATED, Column
+from lossreg._files.headings import key
+from lossreg._files.layout import MISSING
+from lossreg._files.numbers import (
+    MARKS,
+    Mark,
+    currency_of,
+    is_ambiguous,
+    is_number,
+    mark_of,
+    multiple_of,
+    parse,
+    quote,
+    shown,
+)
 from lossreg._files.table import Table
-from lossreg._files.workbook import UNCALCULATED
-
-_AMOUNTS = ("column", "threshold", "limit", "weights")
 
 
-def read_amounts(table: Table, decimal: Mark | None) -> dict[str, NDArray[np.float64]]:
+def read_amounts(table: Table, options: Iterable[str], decimal: Mark | None) -> dict[str, NDArray[np.float64]]:
     """Each column of amounts, NaN where a cell is blank or unreadable. A column's own cells settle its decimal mark."""
-    columns = {option: column for option, column in table.columns.items() if option in _AMOUNTS}
+    columns = {option: table.columns[option] for option in options}
     revealed = {option: decimal or _revealed_mark(table, option) for option in columns}
     shared = set(revealed.values()) - {None}
     amounts = {}
@@ -28,7 +38,23 @@ def read_amounts(table: Table, decimal: Mark | None) -> dict[str, NDArray[np.flo
             table.notes.append("Read the commas as decimal marks. If they separate columns, pass --separator ,")
         if len(currencies := sorted(set(map(currency_of, column.shapes)) - {""})) > 1:
             table.notes.append(f"Column {column.label} mixes {' and '.join(currencies)}. Nothing was converted.")
+        _note_multiples(table, column)
     return amounts
+
+
+def refuse_unreadable(table: Table, option: str, where: NDArray[np.bool_]) -> None:
+    """Raise the error for the first of these cells, if there are any."""
+    if where.any():
+        raise unreadable(table, option, int(where.argmax()), int(where.sum()))
+
+
+def refuse_negative(table: Table, option: str, where: NDArray[np.bool_], remedy: str = "") -> None:
+    """Raise the error for the first of these negative amounts, if there are any."""
+    if where.any():
+        index, count = int(where.argmax()), int(where.sum())
+        cell = quote(shown(table.columns[option][index]))
+        more = f", as are {count - 1:,} more" * (count > 1)
+        raise LossregError(f"{table.where(option, index)}: {cell} is negative{more}.{remedy}")
 
 
 def unreadable(table: Table, option: str, index: int, count: int) -> LossregError:
@@ -43,7 +69,18 @@ def unreadable(table: Table, option: str, index: int, count: int) -> LossregErro
         if index < 10 and cell[:1].isalpha() and not MISSING.fullmatch(key(cell)):
             problem += " If this row is the header, name it with --header-row."
     more = f" In all, {count:,} cells of this column cannot be read." * (count > 1)
-    return LossregError(f"{table.where(option, index)}: {problem}{more}")
+    remedy = " Pass --skip-unreadable to leave such rows out." * (cell != UNCALCULATED and not is_number(cell))
+    return LossregError(f"{table.where(option, index)}: {problem}{more}{remedy}")
+
+
+def _note_multiples(table: Table, column: Column) -> None:
+    powers = dict(sorted(filter(None, map(multiple_of, column.shapes)), key=lambda pair: pair[::-1]))
+    if {"m", "mm"} <= set(map(str.lower, powers)):  # Bankers who write MM for a million write M for a thousand.
+        raise LossregError(f"Column {column.label} has both M and MM, so M may mean thousands. Write the amounts out.")
+    if powers:
+        meanings = " and ".join(f"{letters!r} as {10**power:,}" for letters, power in powers.items())
+        bare = any(is_number(shape) and not multiple_of(shape) for shape in column.shapes)
+        table.notes.append(f"In column {column.label}, read {meanings}{', and other amounts as they stand' * bare}.")
 
 
 def _revealed_mark(table: Table, option: str) -> Mark | None:
@@ -65,7 +102,7 @@ def _assumed_mark(table: Table, option: str) -> Mark:
         return "point"
     index = column.first(doubtful)
     cell = column[index]
-    plain = all(re.fullmatch(r" *[-+]?[0-9]+\.[0-9]+ *", shape) for shape in doubtful)
+    plain = all(re.fullmatch(r" *[-+]?[0-9]+\.[0-9]+ *", shape) or _multiplied(shape) for shape in doubtful)
     if plain and table.separator not in (";", None) and not _grouped_by_points(column):
         table.notes.append(f"Read the point in {quote(cell)} as a decimal mark. If it is not, pass --decimal comma.")
         return "point"
@@ -74,6 +111,11 @@ def _assumed_mark(table: Table, option: str) -> Mark:
         + ", or ".join(f"--decimal {mark} to read it as {parse(cell, mark):g}" for mark in MARKS)
         + "."
     )
+
+
+def _multiplied(shape: str) -> bool:
+    """Whether a cell is like $1.250m. Whoever writes that for 1,250 million would write $1.25bn."""
+    return "." in shape and multiple_of(shape) is not None
 
 
 def _grouped_by_points(column: Column) -> bool:

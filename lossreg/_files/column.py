@@ -5,10 +5,11 @@ once, and millions of cells cost little more than `float` does.
 """
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain, repeat
+from itertools import chain, compress, repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,10 @@ from numpy.typing import NDArray
 from lossreg._files.numbers import Mark, currency_of, parse
 
 CHUNK = 4096
+UNCALCULATED = "<formula with no cached value>"
 
 _BETWEEN = "\0"  # No cell holds one: the text reader removes them, and XML has none.
+_TIME_OF_DAY = re.compile(r"[ T][0-9]{1,2}:[0-9:.]+(?![^\0])")
 _NINES = bytes.maketrans(b"12345678", b"99999999")
 
 
@@ -51,6 +54,23 @@ class Column:
         """The index of the first cell that has one of these shapes."""
         return next(i for i, shape in enumerate(chain.from_iterable(map(_shapes, self._chunks))) if shape in wanted)
 
+    def where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
+        """The rows whose cell passes a test, which must not depend on the cell's digits."""
+        wanted = set(filter(test, self.shapes))
+        return np.concatenate([_having(chunk, wanted, shapes) for chunk, shapes in self._with_shapes()])
+
+    def texts(self, where: NDArray[np.bool_]) -> dict[int, str]:
+        """These rows' cells, by index."""
+        indices = np.flatnonzero(where).tolist()
+        return dict(zip(indices, compress(self, where.tolist()), strict=True)) if indices else {}
+
+    def without_times(self) -> "Column":
+        """The column with the times of day cut from its dates, which leaves few distinct cells."""
+        return Column(self.label, [_TIME_OF_DAY.sub("", chunk) if ":" in chunk else chunk for chunk in self._chunks])
+
+    def _with_shapes(self) -> Iterator[tuple[str, set[str]]]:
+        return zip(self._chunks, self._shapes_by_chunk, strict=True)
+
     def numbers(self, mark: Mark) -> NDArray[np.float64]:
         """Every cell as a number, NaN where it is blank or unreadable."""
         values = np.concatenate(list(map(_convert, self._chunks, self._shapes_by_chunk, repeat(mark))))
@@ -68,6 +88,12 @@ def _shapes(chunk: str) -> list[str]:
     for zeros in (8, 4, 2, 1):
         masked = masked.replace(b"9" + b"0" * zeros, b"9" + b"9" * zeros)
     return masked.decode().split(_BETWEEN)
+
+
+def _having(chunk: str, wanted: set[str], shapes: set[str]) -> NDArray[np.bool_]:
+    if wanted.isdisjoint(shapes):
+        return np.zeros(chunk.count(_BETWEEN) + 1, bool)
+    return np.fromiter(map(wanted.__contains__, _shapes(chunk)), bool)
 
 
 def _convert(chunk: str, shapes: set[str], mark: Mark) -> NDArray[np.float64]:

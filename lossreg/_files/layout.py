@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lossreg._errors import LossregError, suggestion
+from lossreg._files.column import UNCALCULATED
+from lossreg._files.headings import key
 from lossreg._files.numbers import CURRENCY, is_number, quote, shown
-from lossreg._files.workbook import UNCALCULATED
 
 Row = list[str]
 
@@ -16,11 +17,6 @@ _LOSS_NAME = re.compile(r"(?:(?:gross|net|loss|claim)[ _]?)?(?:loss|amount|claim
 _UNIT = re.compile(rf"(?:in )?[kmMT]? ?{CURRENCY}(?: ?(?:[kmM]|'?000s?))?|%|[\[(].*[\])]|units?|kg|g|m|s")
 MISSING = re.compile(r"n/?a|nan|null|none|[-+]?inf(?:inity)?|tb[acd]|unknown|[-?.]+|#[a-z/0]+[!?]|#n/a|#+")
 _DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}\b.*")
-
-
-def key(name: str) -> str:
-    """What two names share if they are the same name."""
-    return shown(name).casefold()
 
 
 def filled(row: Row) -> set[int]:
@@ -45,6 +41,7 @@ class Layout:
     width: int
     data_rows: int  # How many of the first rows hold a number.
     padded: bool  # Whether they all end in a separator that the header lacks.
+    body: list[Row]  # The first rows of data.
 
     def label(self, column: int) -> str:
         """How a message names a column: by its heading, or else its number."""
@@ -102,7 +99,7 @@ def find_layout(head: list[Row], wanted: Sequence[str], header_row: int | None) 
     # Be generous, or a column of damaged losses would leave the claim numbers as the only choice.
     numeric = [i for i in range(width) if amounts[i] > cells[i] / 5 or _LOSS_NAME.fullmatch(key(names[i]))]
     padded = all(len(row) > width for row in body)
-    return Layout(header, start, names, numeric, usual, width, sum(map(bool, numbers[start:])), padded)
+    return Layout(header, start, names, numeric, usual, width, sum(map(bool, numbers[start:])), padded, body)
 
 
 def _is_units(row: Row) -> bool:

@@ -1,30 +1,27 @@
 """The losses in a file, with a word about every row that is left out."""
 
-import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
-from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lossreg._common.tables import Tabular
 from lossreg._errors import LossregError
-from lossreg._files.amounts import read_amounts, unreadable
-from lossreg._files.layout import describe, key
-from lossreg._files.numbers import quote, shown
-from lossreg._files.table import Form, Table, read_table
+from lossreg._files.amounts import read_amounts, refuse_negative, refuse_unreadable
+from lossreg._files.attributes import Mask, fill_blanks, read_cells, read_date_column, read_flags, read_levels, undated
+from lossreg._files.column import UNCALCULATED
+from lossreg._files.dates import Dates, DateUse
+from lossreg._files.headings import key
+from lossreg._files.layout import MISSING, describe
+from lossreg._files.numbers import is_dash, is_number, quote, shown
+from lossreg._files.table import Form, Table, list_rows, read_table
 from lossreg._files.totals import find_totals
-from lossreg._files.workbook import UNCALCULATED
 
-MAX_CELLS = 1000
-
-_NO_LIMIT = {"", "inf", "infinity", "∞", "unlimited", "none", "no limit"}
-_BLANKS = {"threshold": ({""}, -math.inf), "limit": (_NO_LIMIT, math.inf), "weights": (set(), math.nan)}
-_FLAGS = dict.fromkeys(["1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai", "ja"], True)
-_FLAGS |= dict.fromkeys(["", "0", "0.0", "0,0", "false", "f", "no", "n", "falsch", "faux", "nein"], False)
+_AMOUNTS = ("threshold", "limit", "weights", "upper", "ceiling", "exposure")
 _REMARK = re.compile(r"(?:sources?|notes?) ?:.*|# .*|```.*")
 
 
@@ -36,82 +33,221 @@ class LeftOut(NamedTuple):
     content: str
 
 
-@dataclass(frozen=True)
-class Losses:
-    """Losses with their row numbers. `options` holds the arrays for `lossreg.fit` that were read from columns."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Losses(Tabular):
+    """The losses that `read_losses` found in a file.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        The amounts.
+    rows : numpy.ndarray
+        The row of each, numbered as a spreadsheet shows it.
+    options : dict
+        The thresholds, limits and so on, ready for ``lossreg.fit(family, losses.values, **losses.options)``.
+    column, sheet : str
+        Where the amounts stood. `sheet` is None unless the file is a workbook.
+    sha256 : str
+        The file's digest.
+    notes : list of str
+        What was assumed or left out, in sentences.
+    left_out : list
+        Each row that gave no loss, with its `row`, `reason` and `content`.
+    cells : dict
+        With `by`, the indices of each risk cell's losses, for `part`.
+    dates : numpy.ndarray or None
+        With `date`, each loss's year, quarter, month or day, ready for `lossreg.capital`.
+    """
 
     values: NDArray[np.float64]
     rows: NDArray[np.int64]
-    options: dict[str, NDArray[Any]]
+    options: dict[str, Any]
     column: str
     sheet: str | None
     sha256: str
     notes: list[str]
     left_out: list[LeftOut]
-    cells: dict[str, NDArray[np.int64]] = field(default_factory=dict)  # The indices of each risk cell's losses.
+    cells: dict[str, NDArray[np.int64]] = field(default_factory=dict)
+    dates: Dates | None = None
 
     def part(self, indices: NDArray[np.int64]) -> "Losses":
-        """Only some of the losses."""
-        options = {name: array[indices] for name, array in self.options.items()}
-        values, rows = self.values[indices], self.rows[indices]
-        return replace(self, values=values, rows=rows, options=options, notes=[], left_out=[], cells={})
+        """Take some of the losses, such as those of one risk cell.
+
+        Parameters
+        ----------
+        indices : numpy.ndarray
+            Positions among `values`.
+
+        Returns
+        -------
+        Losses
+            Those losses with their options and dates, and no notes.
+        """
+        taken = {name: _take(getattr(self, name), indices) for name in ("values", "rows", "options", "dates")}
+        return replace(self, **taken, notes=[], left_out=[], cells={})
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self.__array__().tolist())
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        if self.options:  # A fit to the amounts alone would look right and be wrong.
+            raise LossregError(
+                f"These losses come with {', '.join(self.options)}. Pass losses.values, **losses.options."
+            )
+        return np.array(self.values, dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"{len(self):,} losses from column {self.column!r}.", *self.notes])
+
+    def _repr_html_(self) -> None:  # type: ignore[override]
+        """A notebook shows the summary, since the table may have a million rows."""
+
+    def _records(self) -> Sequence[Mapping[str, Any]]:
+        columns = {"row": self.rows, "loss": self.values, **self.options}
+        columns = {**columns.pop("covariates", {}), **columns}
+        if self.dates is not None:
+            columns["date"] = self.dates
+        if self.cells:
+            columns["cell"] = np.empty(len(self), object)
+            for name, indices in self.cells.items():
+                columns["cell"][indices] = name
+        lists = (np.broadcast_to(column, len(self)).tolist() for column in columns.values())
+        return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
-def read_losses(content: bytes, form: Form, wanted: Mapping[str, str], *, drop_negative: bool = False) -> Losses:
-    """`wanted` names columns, under the keys column, threshold, limit, censored, weights and by."""
-    table = read_table(content, form, wanted)
-    options: dict[str, NDArray[Any]] = dict(read_amounts(table, form.decimal))
-    values = options.pop("column")
-    left_out = [LeftOut(number, "above the data", describe(row)) for number, row in table.above.items()]
-    used = np.ones(table.size, bool)
-    used[table.empty] = False
+def extract_losses(
+    content: bytes,
+    form: Form,
+    wanted: Mapping[str, str],
+    *,
+    covariates: Iterable[str] = (),
+    factors: Iterable[str] = (),
+    date_use: DateUse | None = None,
+    drop_negative: bool = False,
+    skip_unreadable: bool = False,
+) -> Losses:
+    """The losses in a file's content.
 
-    def leave_out(indices: Iterable[int], reason: str, contents: Mapping[int, str] | None = None) -> None:
-        for i in indices:
-            if used[i]:
-                used[i] = False
-                text = describe(table.odd[i]) if i in table.odd else (contents or {}).get(i, f"{values[i]:.15g}")
-                left_out.append(LeftOut(table.row_number(i), reason, text))
+    `wanted` names columns, under the keys column, censored, date, by and those of `_AMOUNTS`. `factors` are
+    covariates that are text even if their cells are numbers.
+    """
+    explanatory = {f"covariate {name}": name for name in covariates} | {f"factor {name}": name for name in factors}
+    table = read_table(content, form, {**wanted, **explanatory})
+    numeric = [option for option in explanatory if option.startswith("covariate") and _holds_numbers(table, option)]
+    arrays = read_amounts(
+        table, ["column", *(option for option in _AMOUNTS if option in wanted), *numeric], form.decimal
+    )
+    values = arrays.pop("column")
 
-    leave_out(find_totals(values, table.labels, table.odd, table.layout.usual), "a total")
-    leave_out((i for i, row in table.odd.items() if not row[table.positions["column"]].strip()), "no amount")
-    texts = _texts(table, "column", used & np.isnan(values))
-    heading = key(table.layout.names[table.positions["column"]])
-    leave_out((i for i, text in texts.items() if key(text) == heading), "the header again", texts)
-    leave_out((i for i, text in texts.items() if _REMARK.fullmatch(key(text))), "a remark", texts)
-    _refuse_unreadable(table, "column", used & np.isnan(values))
-    if not drop_negative:
-        _refuse_negative(table, "column", used & (values < 0), " Pass --drop-negative to leave such rows out.")
-    leave_out(np.flatnonzero(values < 0).tolist(), "a negative amount")
-    if not used.any():
-        raise LossregError(" ".join(["No row holds a loss.", *_summarise(left_out)]))
+    rows = _Selection(table, values, skip_unreadable)
+    if "upper" in arrays:
+        _open_lowest_bands(table, values, arrays["upper"])
+    rows.keep_losses(drop_negative, grouped="upper" in arrays or "weights" in arrays)
+    for option, array in arrays.items():
+        missing = np.isnan(array) if option in numeric else fill_blanks(table, option, array, values, rows.used)
+        rows.unreadable(option, missing)
+    if "date" in wanted and skip_unreadable:
+        rows.unreadable("date", undated(table))
+    used = rows.finish()
 
-    for option, array in options.items():
-        _fill_blanks(table, option, array, used)
+    options: dict[str, Any] = {option: array[used] for option, array in arrays.items()}
     if "censored" in wanted:
-        options["censored"] = _read_flags(table, used)
-    cells = _read_cells(table, used) if "by" in wanted else {}
-    if nameless := [table.row_number(i) for i, label in table.labels.items() if not label and used[i]]:
-        table.notes.append(f"Counted {_list_rows(nameless)}, with no date or name. If that is a total, delete it.")
-    last = int(np.flatnonzero(used)[-1])
-    if (label := table.labels.get(last)) and list(table.labels.values()).count(label) == 1:
-        row = table.row_number(last)
-        table.notes.append(f"Counted row {row}, {quote(label)}, which is not the sum. If it is a total, delete it.")
-    if table.layout.header is None:
-        table.notes.append(f"There is no header: the data begin in row {table.row_number(0)}.")
-    name = table.layout.names[table.positions["column"]] or str(table.positions["column"] + 1)
-    rows = np.flatnonzero(used) + table.row_number(0)
-    options = {option: array[used] for option, array in options.items()}
-    notes = table.notes + _summarise(left_out)
+        options["censored"] = read_flags(table, used)[used]
+    for option in explanatory:
+        column = options.pop(option) if option in numeric else np.take(*read_levels(table, option, used))
+        options.setdefault("covariates", {})[table.heading(option)] = column
+    cells = read_cells(table, used) if "by" in wanted else {}
+    dates = read_date_column(table, used, form.date_order, date_use or DateUse()) if "date" in wanted else None
+    numbers, digest = np.flatnonzero(used) + table.row_number(0), sha256(content).hexdigest()
+    notes, left_out = table.notes + _summarise(rows.left_out), sorted(rows.left_out)
     return Losses(
-        values[used], rows, options, name, table.sheet, sha256(content).hexdigest(), notes, sorted(left_out), cells
+        values[used], numbers, options, table.heading("column"), table.sheet, digest, notes, left_out, cells, dates
     )
 
 
-def _list_rows(rows: NDArray[np.int64] | list[int]) -> str:
-    """'row 3', or 'rows 3, 8, 9 and 12 more'."""
-    more = f" and {len(rows) - 5:,} more" * (len(rows) > 5)
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"
+class _Selection:
+    """Which rows of a table are losses, and why each of the others is not."""
+
+    def __init__(self, table: Table, values: NDArray[np.float64], skip_unreadable: bool) -> None:
+        self._table, self._values, self._skip_unreadable = table, values, skip_unreadable
+        self.left_out = [LeftOut(number, "above the data", describe(row)) for number, row in table.above.items()]
+        self.used = np.ones(table.size, bool)
+        self.used[table.empty] = False
+
+    def keep_losses(self, drop_negative: bool, *, grouped: bool) -> None:
+        """Leave out the rows that hold no loss. In a `grouped` table, the sum of the amounts means nothing."""
+        table, values = self._table, self._values
+        self._leave_out(find_totals(values, table.labels, table.odd, table.layout.usual), "a total")
+        texts = table.columns["column"].texts(self.used & np.isnan(values))
+        heading = key(table.layout.names[table.positions["column"]])
+        self._leave_out((i for i, text in texts.items() if not text.strip() or is_dash(text)), "no amount", texts)
+        self._leave_out((i for i, text in texts.items() if key(text) == heading), "the header again", texts)
+        self._leave_out((i for i, text in texts.items() if _REMARK.fullmatch(key(text))), "a remark", texts)
+        self.unreadable("column", np.isnan(values))
+        if not drop_negative:
+            refuse_negative(table, "column", self.used & (values < 0), " Pass --drop-negative to leave such rows out.")
+        self._leave_out(np.flatnonzero(values < 0).tolist(), "a negative amount")
+
+    def unreadable(self, option: str, where: Mask) -> None:
+        """Refuse these cells, or leave their rows out. What is probably an amount is never left out."""
+        table = self._table
+        if self._skip_unreadable:
+            texts = table.columns[option].texts(self.used & where)
+            hopeless = (
+                i for i, cell in texts.items() if cell != UNCALCULATED and (option == "date" or not is_number(cell))
+            )
+            self._leave_out(hopeless, f"an unreadable {'amount' if option == 'column' else option}", texts)
+        refuse_unreadable(table, option, self.used & where)
+
+    def finish(self) -> Mask:
+        """The rows that are used, after a note on any that may yet be a total."""
+        table, used = self._table, self.used
+        if not used.any():
+            raise LossregError(" ".join(["No row holds a loss.", *_summarise(self.left_out)]))
+        if nameless := [table.row_number(i) for i, label in table.labels.items() if not label and used[i]]:
+            table.notes.append(f"Counted {list_rows(nameless)}, with no date or name. If that is a total, delete it.")
+        last = int(np.flatnonzero(used)[-1])
+        if (label := table.labels.get(last)) and list(table.labels.values()).count(label) == 1:
+            row = table.row_number(last)
+            table.notes.append(f"Counted row {row}, {quote(label)}, which is not the sum. If it is a total, delete it.")
+        if table.layout.header is None:
+            table.notes.append(f"There is no header: the data begin in row {table.row_number(0)}.")
+        return used
+
+    def _leave_out(self, indices: Iterable[int], reason: str, contents: Mapping[int, str] | None = None) -> None:
+        table = self._table
+        for i in indices:
+            if self.used[i]:
+                self.used[i] = False
+                cell = shown(contents[i]) if contents else f"{self._values[i]:.15g}"
+                self.left_out.append(
+                    LeftOut(table.row_number(i), reason, describe(table.odd[i]) if i in table.odd else cell)
+                )
+
+
+def _holds_numbers(table: Table, option: str) -> bool:
+    """Whether most of a covariate's cells are numbers. A few spoilt ones must not turn it into a factor."""
+    column = table.columns[option]
+    words = column.where(lambda cell: bool(key(cell)) and not is_number(cell) and not MISSING.fullmatch(key(cell)))
+    return bool(column.where(is_number).sum() > words.sum())
+
+
+def _open_lowest_bands(table: Table, lower: NDArray[np.float64], upper: NDArray[np.float64]) -> None:
+    """A band with an upper end and no lower one begins at 0, which an accounting format writes as a dash."""
+    open_below = table.columns["column"].where(lambda cell: not cell.strip() or is_dash(cell)) & (upper > 0)
+    open_below[list(table.labels)] = False
+    if open_below.any():
+        lower[open_below] = 0.0
+        table.notes.append(f"The lower end is blank in {table.list_rows(open_below)}, and was read as 0.")
+
+
+def _take(data: Any, indices: NDArray[np.int64]) -> Any:
+    if isinstance(data, dict):
+        return {name: _take(entry, indices) for name, entry in data.items()}
+    return data[indices] if isinstance(data, np.ndarray) else data
 
 
 def _summarise(left_out: list[LeftOut]) -> list[str]:
@@ -119,73 +255,7 @@ def _summarise(left_out: list[LeftOut]) -> list[str]:
     for entry in left_out:
         by_reason.setdefault(entry.reason, []).append(entry)
     return [
-        f"Left out {_list_rows([entry.row for entry in entries])} ({reason}): {quote(entries[0].content)}"
+        f"Left out {list_rows([entry.row for entry in entries])} ({reason}): {quote(entries[0].content)}"
         + (", ..." if len(entries) > 1 else ".")
         for reason, entries in by_reason.items()
     ]
-
-
-def _texts(table: Table, option: str, where: NDArray[np.bool_]) -> dict[int, str]:
-    if not where.any():
-        return {}
-    return dict(zip(np.flatnonzero(where).tolist(), compress(table.columns[option], where.tolist()), strict=True))
-
-
-def _refuse_unreadable(table: Table, option: str, where: NDArray[np.bool_]) -> None:
-    if where.any():
-        raise unreadable(table, option, int(where.argmax()), int(where.sum()))
-
-
-def _refuse_negative(table: Table, option: str, where: NDArray[np.bool_], remedy: str = "") -> None:
-    if where.any():
-        index, count = int(where.argmax()), int(where.sum())
-        cell = quote(shown(table.columns[option][index]))
-        more = f", as are {count - 1:,} more" * (count > 1)
-        raise LossregError(f"{table.where(option, index)}: {cell} is negative{more}.{remedy}")
-
-
-def _fill_blanks(table: Table, option: str, array: NDArray[np.float64], used: NDArray[np.bool_]) -> None:
-    _refuse_negative(table, option, used & (array < 0))
-    words, meaning = _BLANKS[option]
-    missing = used & np.isnan(array)
-    blanks = {cell for cell in table.columns[option].shapes if key(cell) in words}
-    if missing.any() and blanks:
-        blank = missing & np.fromiter(map(blanks.__contains__, table.columns[option]), bool)
-        array[blank] = meaning
-        if option == "threshold" and blank.any():
-            rows = _list_rows(np.flatnonzero(blank) + table.row_number(0))
-            table.notes.append(f"The threshold is blank in {rows}, and was read as no threshold.")
-    _refuse_unreadable(table, option, used & np.isnan(array))
-
-
-def _read_flags(table: Table, used: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    texts, codes = table.columns["censored"].distinct()
-    flags = [_FLAGS.get(key(text)) for text in texts]
-    unknown = used & np.array([flag is None for flag in flags])[codes]
-    if unknown.any():
-        index = int(unknown.argmax())
-        cell = quote(shown(texts[codes[index]]))
-        raise LossregError(f"{table.where('censored', index)}: {cell} is not one of 1, 0, yes, no, true and false.")
-    return np.array(flags, bool)[codes]
-
-
-def _read_cells(table: Table, used: NDArray[np.bool_]) -> dict[str, NDArray[np.int64]]:
-    """Names that differ only in case or spacing are one risk cell, under its first spelling."""
-    column = table.columns["by"]
-    texts, codes = column.distinct()
-    codes = codes[used]
-    present = np.flatnonzero(np.bincount(codes)).tolist()
-    first: dict[str, int] = {}
-    merged = np.zeros(len(texts), np.int32)
-    for code in present:
-        merged[code] = first.setdefault(key(texts[code]), code)
-        if len(first) > MAX_CELLS:
-            raise LossregError(f"Column {column.label} has over {MAX_CELLS:,} different values, the limit for --by.")
-        if texts[code] == UNCALCULATED:
-            raise unreadable(table, "by", column.first({UNCALCULATED}), 1)
-        if shown(texts[code]) != shown(texts[merged[code]]):
-            table.notes.append(f"Counted {quote(texts[code])} with {quote(texts[merged[code]])} as one risk cell.")
-    codes = merged[codes]
-    order = np.argsort(codes, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
-    return {shown(texts[codes[group[0]]]) or "(blank)": group for group in groups}

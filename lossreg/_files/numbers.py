@@ -26,11 +26,19 @@ CURRENCY = (
     r"|USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|HKD|SGD|DKK|NOK|SEK|ISK|PLN|CZK|HUF|RON|BGN|RUB|UAH|TRY|ILS|AED|SAR"
     r"|INR|KRW|TWD|THB|MYR|IDR|PHP|ZAR|NGN|KES|EGP|BRL|MXN|ARS|CLP|COP|PEN)"
 )
+_MULTIPLES = {
+    **dict.fromkeys(["k", "thousand", "tsd"], 3),
+    **dict.fromkeys(["m", "mm", "mn", "mln", "mio", "mill", "million", "millions"], 6),
+    **dict.fromkeys(["b", "bn", "bln", "mrd", "billion", "billions"], 9),
+    **dict.fromkeys(["tn", "trillion"], 12),
+}
 _AMOUNT = re.compile(
     rf"(?P<before>[-+( ]*)(?P<prefix>{CURRENCY})?(?P<inner>[-+( ]*)"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?(?:[.,]-{0,2})?)(?P<exponent>[eE][-+]?[0-9]+)?"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?(?:[.,]-{0,2})?)"
+    rf"(?:(?P<exponent>[eE][-+]?[0-9]+)| ?(?P<multiple>(?ai:{'|'.join(_MULTIPLES)}))\.?)??"
     rf"(?P<close>[-) ]*)(?P<suffix>{CURRENCY})?(?P<after>[-) ]*)"
 )
+_DASH = re.compile(rf"(?:{CURRENCY} ?)?[-\u2014]{{1,3}}(?: ?{CURRENCY})?")
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
 
 
@@ -44,11 +52,16 @@ _DIGITS = {"point": _digits(".", ","), "comma": _digits(",", ".")}
 _TO_PYTHON = {"point": str.maketrans("", "", ",' -"), "comma": str.maketrans(",", ".", ".' -")}
 
 
+def plain_text(text: str) -> str:
+    """Text with single plain spaces, plain signs and digits, and no apostrophe that marks it as text."""
+    return " ".join(text.translate(_PLAIN_FORMS).split()).removeprefix("'")
+
+
 def _match(text: str) -> re.Match[str] | None:
     if len(text) > _MAX_LENGTH:
         return None
     # Single spaces only, and few signs, so that the pattern has little to try again.
-    return _AMOUNT.fullmatch(" ".join(text.translate(_PLAIN_FORMS).split()).removeprefix("'"))
+    return _AMOUNT.fullmatch(plain_text(text))
 
 
 def parse(text: str, mark: Mark) -> float:
@@ -60,7 +73,8 @@ def parse(text: str, mark: Mark) -> float:
     sign = _SIGNS.get((before.replace(" ", ""), after.replace(" ", "")))
     if sign is None:
         return math.nan
-    value = float(sign + found["digits"].translate(_TO_PYTHON[mark]) + (found["exponent"] or ""))
+    exponent = f"e{_MULTIPLES[found['multiple'].casefold()]}" if found["multiple"] else found["exponent"] or ""
+    value = float(sign + found["digits"].translate(_TO_PYTHON[mark]) + exponent)
     return value if math.isfinite(value) else math.nan
 
 
@@ -73,6 +87,27 @@ def currency_of(text: str) -> str:
     """The currency sign or code on an amount, or ''."""
     found = _match(text)
     return (found["prefix"] or found["suffix"] or "") if found else ""
+
+
+def multiple_of(text: str) -> tuple[str, int] | None:
+    """The letters for thousands, millions or more that follow an amount, with their power of ten."""
+    found = _match(text)
+    return (found["multiple"], _MULTIPLES[found["multiple"].casefold()]) if found and found["multiple"] else None
+
+
+def is_dash(text: str) -> bool:
+    """Tell whether a cell holds the dash that accounting formats write for no amount.
+
+    Parameters
+    ----------
+    text : str
+        The cell, such as '-' or ' $ -   '.
+
+    Returns
+    -------
+    bool
+    """
+    return _DASH.fullmatch(plain_text(text)) is not None
 
 
 def is_ambiguous(text: str) -> bool:
@@ -95,9 +130,22 @@ def quote(text: str) -> str:
 
 
 def read_number(text: str) -> float:
-    """The finite number in `text`, such as '1 234,50 €' or '($1,234.50)'.
+    """Read an amount as people write it.
 
-    Raises LossregError if there is none, or if it could mean two things, as '1,234' can. '1.234' has a decimal point.
+    Parameters
+    ----------
+    text : str
+        Such as '1 234,50 €', '($1,234.50)' or '2.5K'. In '1.234' the point is a decimal point.
+
+    Returns
+    -------
+    float
+        A finite number.
+
+    Raises
+    ------
+    LossregError
+        If the text is no number, or could mean two things, as '1,234' can.
     """
     mark = mark_of(text)
     if mark is None and "," in text.translate(_PLAIN_FORMS) and is_ambiguous(text):

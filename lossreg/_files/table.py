@@ -7,9 +7,13 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from operator import itemgetter
 
+import numpy as np
+from numpy.typing import NDArray
+
 from lossreg._errors import LossregError, suggestion
 from lossreg._files.column import CHUNK, Column
-from lossreg._files.layout import Layout, Row, describe, filled, find_layout, key
+from lossreg._files.headings import evident_column, key
+from lossreg._files.layout import Layout, Row, describe, filled, find_layout
 from lossreg._files.limits import MAX_COLUMNS, MAX_ROWS, OLE_SIGNATURE
 from lossreg._files.numbers import Mark, is_number, quote
 from lossreg._files.text import DelimitedText
@@ -17,6 +21,7 @@ from lossreg._files.totals import labelled_rows
 from lossreg._files.workbook import Workbook
 
 _HEAD_ROWS = 300
+_NAMING = ("by", "date", "covariate", "factor")  # The options whose columns say what a row is.
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Form:
     decimal: Mark | None = None
     separator: str | None = None
     encoding: str | None = None
+    date_order: str | None = None
 
 
 @dataclass
@@ -53,6 +59,20 @@ class Table:
     def where(self, option: str, index: int) -> str:
         """A cell's place, as the start of a sentence."""
         return f"Row {self.row_number(index)}, column {self.columns[option].label}"
+
+    def heading(self, option: str) -> str:
+        """A column's heading, or else its number."""
+        return self.layout.names[self.positions[option]] or str(self.positions[option] + 1)
+
+    def list_rows(self, where: NDArray[np.bool_]) -> str:
+        """These rows of data, by their numbers."""
+        return list_rows((np.flatnonzero(where) + self.row_number(0)).tolist())
+
+
+def list_rows(rows: list[int]) -> str:
+    """'row 3', or 'rows 3, 8, 9 and 12 more'."""
+    more = f" and {len(rows) - 5:,} more" * (len(rows) > 5)
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"
 
 
 def read_table(content: bytes, form: Form, wanted: Mapping[str, str]) -> Table:
@@ -135,9 +155,13 @@ def _choose_columns(table: Table, wanted: Mapping[str, str]) -> None:
     layout = table.layout
     if not layout.width:
         raise LossregError("The file is empty." if table.sheet is None else f"The sheet {quote(table.sheet)} is empty.")
-    table.positions = {option: layout.find(name, f"--{option}") for option, name in wanted.items()}
+    table.positions = {option: layout.find(name, f"--{option.split()[0]}") for option, name in wanted.items()}
     if "column" not in wanted:
         free = [i for i in layout.numeric if i not in table.positions.values()]
+        cells = {i: [row[i] for row in layout.body if i < len(row) and row[i].strip()] for i in free}
+        if len(free) > 1 and (evident := evident_column({i: layout.names[i] for i in free}, cells)) is not None:
+            table.notes.append(f"Took column {layout.label(evident)} for the losses. --column chooses another.")
+            free = [evident]
         if len(free) > 1:
             listed = ", ".join(map(layout.label, free[:30])) + ", ..." * (len(free) > 30)
             unsplit = table.separator == "," and layout.header is None
@@ -150,7 +174,9 @@ def _choose_columns(table: Table, wanted: Mapping[str, str]) -> None:
         table.positions["column"] = free[0] if free else 0
     for option, position in table.positions.items():
         if option != "column" and position == table.positions["column"]:
-            raise LossregError(f"Column {layout.label(position)} holds the losses, so it cannot also be --{option}.")
+            raise LossregError(
+                f"Column {layout.label(position)} holds the losses, so it cannot also be --{option.split()[0]}."
+            )
     table.columns = {option: Column(layout.label(position)) for option, position in table.positions.items()}
 
 
@@ -181,7 +207,7 @@ def _add_rows(table: Table, rows: list[Row]) -> None:
 def _nameless_rows(table: Table, rows: list[Row]) -> dict[int, str]:
     """The rows that hold only amounts, where others open with a date or a name. They get the label ''."""
     opening, loss = min(table.layout.usual, default=0), table.positions["column"]
-    amounts = {position for option, position in table.positions.items() if option != "by"}
+    amounts = {position for option, position in table.positions.items() if option.split()[0] not in _NAMING}
     if opening in amounts or opening >= table.layout.width or all(map(itemgetter(opening), rows)):
         return {}
     amounts.update(table.layout.numeric)

@@ -9,8 +9,9 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from lossreg._files.layout import Row, filled, key
-from lossreg._files.workbook import UNCALCULATED
+from lossreg._files.column import UNCALCULATED
+from lossreg._files.headings import key
+from lossreg._files.layout import Row, filled
 
 _TOTALS = [
     *("total", "totaal", "totalt", "totale", "totaux", "totals", "sum", "summe", "summa", "suma", "soma", "somme"),

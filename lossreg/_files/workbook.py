@@ -11,10 +11,9 @@ from functools import cached_property
 from typing import Any
 
 from lossreg._errors import LossregError
+from lossreg._files.column import UNCALCULATED
 from lossreg._files.limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, check_workbook
 from lossreg._files.numbers import stored
-
-UNCALCULATED = "<formula with no cached value>"
 
 
 class Workbook:

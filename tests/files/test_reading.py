@@ -9,7 +9,7 @@ import xlsxwriter
 
 from lossreg import LossregError
 from lossreg._files import limits, table
-from lossreg._files.losses import read_losses
+from lossreg._files.losses import extract_losses
 from lossreg._files.table import Form
 
 VALUES = [1234.5, 20.25, 345678.12, 12.0, 999.9, 0.07]
@@ -29,7 +29,7 @@ CLEAN = lines("date,loss\n", "2020-01-0{day},{}")
 
 def read(content, form=None, drop_negative=False, **wanted):
     content = content.encode() if isinstance(content, str) else content
-    return read_losses(content, form or Form(), wanted, drop_negative=drop_negative)
+    return extract_losses(content, form or Form(), wanted, drop_negative=drop_negative)
 
 
 def workbook(**sheets):
@@ -192,8 +192,8 @@ def uncalculated_by_xlsxwriter():
         ("date;loss\na;1.234\nb;5.678\n", "ambiguous"),
         ("loss\n12.500\n850\n", "ambiguous"),
         ("date;loss\na;1.5\nb;2,5\n", "mixes decimal marks: row 2.*row 3"),
-        ("id,loss\n1,5\n2,6\n", "Several columns hold numbers: 'id', 'loss'.*--column"),
-        ("id,loss\n1,5k\n2,6k\n", "Several columns"),
+        ("paid,loss\n1,5\n2,6\n", "Several columns hold numbers: 'paid', 'loss'.*--column"),
+        ("id,loss\n1,5x\n2,6x\n", "Row 2, column 'loss'"),
         (workbook(data=[["id"], [1, 5.5], [2, 6.5]]), "Several columns hold numbers: 'id', 2"),
         ("12,5\n3,75\n", "Several columns.*--decimal comma"),
         ("date,loss\na,5\nb,1,234.5\nc,6\n", "Row 3 has 3 cells"),
