@@ -3,6 +3,8 @@
 from lossreg._analyses.bias_study import BiasStudy, bias_study
 from lossreg._analyses.capital import Capital, Simulation, capital
 from lossreg._analyses.conformance import check_plugin
+from lossreg._analyses.portfolio import Portfolio
+from lossreg._analyses.treaty import excess_of_loss
 from lossreg._errors import AccuracyError, LossregError, ModelTextError, NoMLEError
 from lossreg._files.entry import read_losses
 from lossreg._files.losses import Losses
@@ -48,6 +50,7 @@ __all__ = [
     "Parameter",
     "Params",
     "Points",
+    "Portfolio",
     "Region",
     "Sample",
     "Simulation",
@@ -59,6 +62,7 @@ __all__ = [
     "compare",
     "compound",
     "empirical",
+    "excess_of_loss",
     "families",
     "family",
     "fit",

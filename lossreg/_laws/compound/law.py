@@ -96,6 +96,8 @@ class Compound(Law):
     def quantile(self, q: Array, upper: bool) -> Array:
         return quantiles(self._year, q, upper)[0]
 
+    rough_quantile = quantile
+
     def value_at_risk(self, level: float) -> tuple[float, float]:
         """The quantile at a level strictly between 0 and 1, and a bound on its error."""
         upper = level > 0.5

@@ -1,0 +1,37 @@
+"""The totals that need no simulation: of independent cells, and of cells that all rise and fall together."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from lossreg._laws.compound import Compound
+from lossreg._models.model import Model
+from lossreg._numerics.arrays import Array
+
+_FAMILY_ERROR = 1e-10  # the relative accuracy of a quantile that is not a compound's
+
+
+def value_at_risk(model: Model, level: float) -> tuple[float, float]:
+    """One model's VaR, and its error."""
+    if isinstance(model._law, Compound):
+        return model._law.value_at_risk(level)
+    value = model.value_at_risk(level)
+    inverted = "compound(" in str(model) or "total(" in str(model)
+    return value, abs(value) * (1e-5 if inverted else _FAMILY_ERROR)
+
+
+class ComonotoneTotal:
+    """Every cell is at the same level of its own law, so quantiles add up."""
+
+    def __init__(self, cells: Sequence[Model], level: float) -> None:
+        self._cells, self._level = cells, level
+        self.value_at_risk, self.error = map(float, np.sum([value_at_risk(cell, level) for cell in cells], axis=0))
+
+    @property
+    def tvar(self) -> float:
+        return float(self.allocation[0].sum())
+
+    @cached_property
+    def allocation(self) -> tuple[Array, Array]:
+        return np.array([cell.tvar(self._level) for cell in self._cells]), np.zeros(len(self._cells))

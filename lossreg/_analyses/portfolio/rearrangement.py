@@ -1,0 +1,89 @@
+"""The least and the greatest VaR that a total can have, when only the law of each cell is known.
+
+This is the rearrangement algorithm of Embrechts, Puccetti and Rüschendorf, "Model uncertainty and VaR aggregation"
+(2013). The greatest VaR depends only on the cells' tails above the level. Each tail is cut into equally likely values,
+and each cell's values are ordered in turn against the sum of the others, which raises the least total. Rounding the
+values down and up brackets the answer, and their number grows until the bracket is narrow. The least VaR is the same
+problem, mirrored, on the cells below the level.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from lossreg._analyses.portfolio.marginals import QuantileTable
+from lossreg._errors import AccuracyError
+from lossreg._numerics.arrays import Array
+
+_PROMISE = 5e-3  # on half the width of the bracket, as is the aim
+_AIM = 1e-3
+_FEWEST_VALUES, _GROWTH = 2**10, 4
+_MOST_VALUES = 2**23  # of all the cells together: 67 MB
+# Sweeps stop when two in a row have raised the least total by less than a fiftieth of the aim.
+_STALLED, _MOST_SWEEPS = 2e-5, 200
+
+_Quantiles = Callable[[Array], Array]
+
+
+def best_value_at_risk(tables: Sequence[QuantileTable], level: float) -> float:
+    def mirrored(table: QuantileTable) -> _Quantiles:
+        return lambda share: -table(ndtri(level * (1 - share)))
+
+    return 0.0 - _greatest_least_total([mirrored(table) for table in tables], "least")
+
+
+def worst_value_at_risk(tables: Sequence[QuantileTable], level: float) -> float:
+    def tail(table: QuantileTable) -> _Quantiles:
+        return lambda share: table(-ndtri((1 - level) * (1 - share)))
+
+    return _greatest_least_total([tail(table) for table in tables], "greatest")
+
+
+def _greatest_least_total(cells: Sequence[_Quantiles], name: str) -> float:
+    """How high the least possible total can be made, for cells with these quantile functions."""
+    rng, size, ceiling = np.random.default_rng(0), _FEWEST_VALUES, _standard_bound(cells)
+    ranks = np.array([rng.permutation(size) for _ in cells], dtype=np.int32)
+    while True:
+        values = np.array([cell(np.arange(size + 1) / size) for cell in cells])
+        low = _rearrange(values[:, :-1], ranks)
+        # Where cells can be negative, the total may be zero by chance.
+        unit = max(abs(low), 0.1 * float(np.abs(values[:, size // 2]).sum()) * (np.ptp(np.sign(values)) == 2))
+        high = ceiling if ceiling - low <= 2 * _AIM * unit else min(ceiling, _rearrange(values[:, 1:], ranks.copy()))
+        if high - low <= 2 * _AIM * unit or _GROWTH * ranks.size > _MOST_VALUES:
+            break
+        # Each row of the arrangement is split, so that the finer search starts close to its end.
+        offsets = rng.permuted(np.tile(np.arange(_GROWTH, dtype=np.int32), (len(cells), size, 1)), axis=2)
+        ranks, size = (_GROWTH * ranks[:, :, None] + offsets).reshape(len(cells), -1), _GROWTH * size
+    if high - low > 2 * _PROMISE * unit:
+        low, high = sorted([abs(low), abs(high)])
+        raise AccuracyError(
+            f"The {name} VaR lies between {low:.6g} and {high:.6g}, and cannot be found to {_PROMISE:.1%}."
+        )
+    return (low + high) / 2
+
+
+def _standard_bound(cells: Sequence[_Quantiles]) -> float:
+    """No arrangement beats one cell's quantile at s plus the others' at 1 - s / (their number), for any s."""
+    shares = np.geomspace(1e-12, 1, 400)
+    own = np.array([cell(shares) for cell in cells])
+    others = np.array([cell(1 - shares / max(len(cells) - 1, 1)) for cell in cells])
+    return min(float(np.min(own[index] + np.delete(others, index, axis=0).sum(axis=0))) for index in range(len(cells)))
+
+
+def _rearrange(values: Array, ranks: Array) -> float:
+    """The least total, after `ranks`, which places each cell's ascending values in rows, has been improved."""
+    # No value need exceed what lifts any row above the typical one, and a larger one would drown the others' digits.
+    enough = float(np.sum(values[:, -1 - values.shape[1] // (2 * len(values))] - values[:, 0]))
+    values = np.minimum(values, values[:, :1] + enough)
+    descending, history = np.arange(values.shape[1], dtype=np.int32)[::-1], [-np.inf, -np.inf]
+    for _ in range(_MOST_SWEEPS):
+        total = np.sum([cell[rank] for cell, rank in zip(values, ranks, strict=True)], axis=0)
+        history.append(float(total.min()))
+        if history[-1] - history[-3] <= _STALLED * abs(history[-1]):
+            break
+        for cell, rank in zip(values, ranks, strict=True):
+            total -= cell[rank]
+            rank[np.argsort(total)] = descending
+            total += cell[rank]
+    return max(history)
