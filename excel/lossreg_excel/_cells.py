@@ -36,6 +36,10 @@ class CellError(Exception):
         self.reason = reason
 
 
+class PassedOn(CellError):
+    """An error that a function was given in an argument, and did not cause."""
+
+
 # Rows of equal length. A cell is a float, a str, a bool, a CellError, or None when it is blank.
 Grid = list[list[Any]]
 

@@ -2,35 +2,48 @@
 
 import sys
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
-from lossreg_excel._functions import functions
+from lossreg_excel._functions.table import sections
+
+_NAMED_USERS = 3
 
 _INTRODUCTION = """\
 <!-- Generated: python -m lossreg_excel._reference > docs/excel-functions.md -->
 # Worksheet functions
 
-[Excel](excel.md) has the rules for ranges, fit tables and errors. Brackets mark an optional argument.
-Each family that a plugin adds gets a `FIT_` function too.
-"""
+[Formulas](formulas.md) shows how to use these functions, and has the rules for ranges, tables and errors.
+Brackets mark an optional argument. Each family that a plugin adds gets a `FIT_` function too."""
 
 
 def page() -> str:
-    lines = [_INTRODUCTION, "## Functions\n", "| function | result |", "|---|---|"]
-    users = defaultdict(list)
-    for function in functions().values():
-        lines.append(f"| `{function.usage}` | {_in_table(function.help)} |")
-        for argument in function.arguments:
-            users[argument.name.rstrip("0123456789"), argument.help].append(function.name)
-    lines += ["\n## Arguments\n", "| argument | of | meaning |", "|---|---|---|"]
-    for (name, help), names in sorted(users.items()):
-        distinct = list(dict.fromkeys(names))
-        shown = ", ".join(f"`{each}`" for each in distinct[:3]) + " and others" * (len(distinct) > 3)
-        lines.append(f"| `{name}` | {shown} | {_in_table(help)} |")
+    """The text of the page."""
+    lines = [_INTRODUCTION]
+    arguments, options = defaultdict(list), defaultdict(list)
+    for title, functions in sections({}).items():
+        lines += _table(title, ["function", "result"], ([f"`{each.usage}`", each.help] for each in functions))
+        for function in functions:
+            for option in function.options:
+                options[option.name, option.help].append(function.name)
+            for argument in function.arguments:
+                if (name := argument.name.rstrip("0123456789")) not in ("option", "value"):
+                    arguments[name, argument.help].append(function.name)
+    for title, uses in (("argument", arguments), ("option", options)):
+        rows = ([f"`{name}`", _some_of(users), help] for (name, help), users in sorted(uses.items()))
+        lines += _table(f"{title.capitalize()}s", [title, "of", "meaning"], rows)
     return "\n".join(lines) + "\n"
 
 
-def _in_table(text: str) -> str:
-    return text.replace("|", r"\|")
+def _some_of(users: list[str]) -> str:
+    names = list(dict.fromkeys(users))
+    return ", ".join(f"`{name}`" for name in names[:_NAMED_USERS]) + " and others" * (len(names) > _NAMED_USERS)
+
+
+def _table(title: str, header: list[str], rows: Iterable[list[str]]) -> Iterator[str]:
+    yield f"\n## {title}\n"
+    yield f"| {' | '.join(header)} |\n{'|---' * len(header)}|"
+    for row in rows:
+        yield "| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |"
 
 
 if __name__ == "__main__":

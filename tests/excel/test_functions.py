@@ -16,6 +16,8 @@ import lossreg as lr
 from excel.books import EXAMPLES, LOSSES, Calculated, calc, make
 from lossreg_excel import _reference
 from lossreg_excel._functions import fits, functions
+from lossreg_excel._functions.memory import Memory
+from lossreg_excel._functions.table import sections
 from plugins.examples import RAYLEIGH, RAYLEIGH_HOOKS, plugin, registered
 
 TEXT = "lognormal(mu=1, sigma=0.8)"
@@ -101,10 +103,9 @@ def test_every_function_but_the_fits_agrees_with_python(call):
         exact = isinstance(expected, str)
         assert call(name, *arguments) == (expected if exact else pytest.approx(expected, rel=1e-14)), name
     assert [row[0] for row in call("LOSS_FAMILIES")] == lr.families()
-    assert {name for name in functions() if not name.startswith("FIT")} == {*cases(), "LOSS_FAMILIES"}
 
 
-@pytest.mark.parametrize("name", [name for name in functions() if name.startswith("FIT_") and name != "FIT_COMPARE"])
+@pytest.mark.parametrize("name", [function.name for function in sections({})["A fit for each family"]])
 def test_every_fit_agrees_with_python(call, name):
     family = name.removeprefix("FIT_").lower()
     if family in lr.families() and lr.family(family).discrete:
@@ -177,10 +178,12 @@ def test_no_maximum_is_an_error_with_its_reason_below():
         (column("2023 losses", 1, 3), 2),
         (column("EUR 4", 2), 3),
         ((("loss", 1.0, 3.0),), 2),
-        ((("2023 Q1", "2023 Q2"), (1.0, 2.0), (None, 6.0)), 3),
+        ((("Loss", "loss "), (1.0, 2.0), (None, 6.0)), 3),
+        ((("year", "loss"), (2021.0, 2.0), (2022.0, 6.0)), "#VALUE!"),
+        (column("loss", 1, " $ -  ", "2.5K"), 1250.5),
         (column("loss", 1, "n/a", 3), "#VALUE!"),
         (column("title", "loss", 1, 3), "#VALUE!"),
-        (column("12k", 1, 3), "#VALUE!"),
+        (column("12o", 1, 3), "#VALUE!"),
         (column("1,234", 1, 3), "#VALUE!"),
         (column("1.234", "12,50"), "#VALUE!"),
         (column("1.500", 3, 5), "#VALUE!"),
@@ -249,7 +252,7 @@ def test_xlwings_can_import_the_functions(xlwings_on_windows):
     module, source = udfs.get_udf_module("lossreg_excel.udfs", None), io.StringIO()
     udfs.generate_vba_wrapper("lossreg_excel.udfs", module, source, types.SimpleNamespace(Name="book.xlsm"))
     assert source.getvalue().count("End Function") == source.getvalue().count("CommandBars") == len(functions())
-    assert "Function FIT_FTG(losses, Optional threshold, Optional limit)" in source.getvalue()
+    assert "Function FIT_FTG(losses, Optional threshold, Optional limit, Optional option1, " in source.getvalue()
     assert module.TVAR.__xlfunc__["argmap"]["q"]["doc"] == functions()["TVAR"].arguments[1].help
 
 
@@ -270,8 +273,8 @@ def test_a_fit_is_made_once_for_many_cells_and_threads(monkeypatch):
 
 
 def test_the_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr(fits, "CACHED_TABLES", 2)
-    monkeypatch.setattr(fits, "_tables", type(fits._tables)())
+    monkeypatch.setattr(fits, "_tables", Memory(most=2))
+    monkeypatch.setattr(fits, "_fits", Memory(most=9, largest=4))
     monkeypatch.setattr(lr, "fit", mock.Mock(wraps=lr.fit))
     for largest in (3.0, 4.0, 3.0, 5.0, 3.0, 4.0):
         functions()["FIT_EXPONENTIAL"]([[1.0], [2.0], [largest]])

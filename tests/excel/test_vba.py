@@ -181,7 +181,7 @@ def test_ranges_go_as_value2_and_whole_columns_are_cut_together(excel):
     assert excel.evaluate('LOSS_MEAN(Range("A:A"))') == pytest.approx(2.117283945, rel=1e-14)
     excel.evaluate('IsArray(FIT("exponential", Range("A:A"), , Range("B:B")))')
     losses, limits = ((None,), ("loss",), (1.23456789,), (3.0,)), ((None,), (None,), (0.5,), (None,))
-    assert excel.server.calls[-1] == ("exponential", losses, None, limits)
+    assert excel.server.calls[-1][:4] == ("exponential", losses, None, limits)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,9 @@
 """A worksheet function: how it takes ranges, spreads over them, and turns failures into Excel's errors."""
 
 import math
+import re
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +15,16 @@ from lossreg_excel._cells import MAX_ROWS, MAX_TEXT, CellError, Grid, is_blank, 
 # One call at a time: a fit that several threads want is made once, and no plugin has to be thread-safe.
 _ONE_CALL = threading.RLock()
 
+_LATER_IN_A_SERIES = re.compile(r"(?:\d\d|[2-9])\]$")
+
+# A spreadsheet keeps an error's code and drops its reason, so the latest reason for each code is kept here.
+_latest_errors: dict[str, str] = {}
+
 
 @dataclass(frozen=True)
 class Argument:
+    """One argument of a worksheet function."""
+
     name: str
     help: str
     read: Callable[[Grid, str], Any]
@@ -25,6 +33,8 @@ class Argument:
     """Whether each cell of this range is a value of its own, with a result of its own."""
     optional: bool = False
     default: Any = None
+    zero_is_fair: bool = True
+    """Whether a user can mean 0. Where not, a host that is given 0 for a blank cell may pass it on as a blank."""
 
     def value(self, cells: Grid) -> Any:
         if len(cells) == 1 == len(cells[0]) and is_blank(cells[0][0]):
@@ -36,6 +46,8 @@ class Argument:
 
 @dataclass(frozen=True)
 class Function:
+    """A worksheet function. A host calls it with one grid of cells for each argument."""
+
     name: str
     help: str
     arguments: Sequence[Argument]
@@ -43,17 +55,15 @@ class Function:
     """Takes the arguments' values, and returns a number, a text or a grid."""
     vectorised: bool = False
     """Whether `compute` takes an array in place of any number."""
-    pairs_help: str = ""
-    """What may follow the named arguments, if anything. `compute` then takes those ranges as its last argument."""
-
-    @property
-    def takes_pairs(self) -> bool:
-        return bool(self.pairs_help)
+    options: Sequence[Any] = ()
+    """The options that its pairs of arguments may name, for the reference page."""
 
     @property
     def usage(self) -> str:
-        names = (f"[{argument.name}]" if argument.optional else argument.name for argument in self.arguments)
-        return f"{self.name}({', '.join(names)})"
+        """The function as one types it, with optional arguments in brackets and numbered ones cut short."""
+        names = [f"[{each.name}]" if each.optional else each.name for each in self.arguments]
+        first = [name for name in names if not _LATER_IN_A_SERIES.search(name)]
+        return f"{self.name}({', '.join(first + ['...'] * (first != names))})"
 
     def __call__(self, *ranges: Grid) -> Grid:
         """The cells of the result. A failure is a CellError among them, and is never raised."""
@@ -61,16 +71,17 @@ class Function:
         if omitted < 0:
             return [[CellError("#VALUE!", f"There are too many arguments for {self.usage}.")]]
         with _ONE_CALL:
-            result = _attempt(self._evaluate, *ranges, *[[[None]]] * omitted)
-        if isinstance(result, list):
-            return [[_as_cell(value) for value in row] for row in result]
-        return [[_as_cell(result)]]
+            result = attempt(self._evaluate, *ranges, *[[[None]]] * omitted)
+        cells = [list(map(_as_cell, row)) for row in result] if isinstance(result, list) else [[_as_cell(result)]]
+        if error := next((cell for row in cells for cell in row if type(cell) is CellError), None):
+            _latest_errors[error.code] = f"{self.name}: {error.reason}"
+        return cells
 
     def _evaluate(self, *ranges: Grid) -> Any:
         values, spread = [], False
         for argument, cells in zip(self.arguments, ranges, strict=True):
             if (len(cells) > 1 or len(cells[0]) > 1) and argument.spreads(cells):
-                each = (_attempt(argument.value, [[cell]]) for row in cells for cell in row)
+                each = (attempt(argument.value, [[cell]]) for row in cells for cell in row)
                 values.append(np.fromiter(each, dtype=object).reshape(shape(cells)))
                 spread = True
             else:
@@ -98,7 +109,7 @@ class Function:
         while parts:  # Halving closes in on the cells that fail.
             part = parts.pop()
             if part.size > 1:
-                together = _attempt(compute, {at: column[part].astype(float) for at, column in columns.items()})
+                together = attempt(compute, {at: column[part].astype(float) for at, column in columns.items()})
                 if isinstance(together, CellError):
                     parts += np.array_split(part, 2)
                 else:
@@ -107,11 +118,17 @@ class Function:
             if result is None:
                 cells = {at: column[index] for at, column in columns.items()}
                 errors = [cell for cell in cells.values() if isinstance(cell, CellError)]
-                results[index] = errors[0] if errors else _attempt(compute, cells)
+                results[index] = errors[0] if errors else attempt(compute, cells)
         return results.reshape(size).tolist()
 
 
-def _attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+def latest_errors() -> Mapping[str, str]:
+    """For each kind of error, the function that last caused one, and its reason."""
+    return _latest_errors
+
+
+def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+    """The result of some work, or else its failure as a cell's error."""
     try:
         return work(*arguments)
     except CellError as error:
@@ -128,8 +145,10 @@ def _as_cell(value: Any) -> float | str | CellError:
     if value is None or isinstance(value, str | lr.Model):
         text = "" if value is None else str(value)  # Excel would show None as 0.
         if len(text) > MAX_TEXT:
-            return CellError("#VALUE!", f"The text is longer than the {MAX_TEXT:,} characters that a cell holds.")
+            return CellError("#VALUE!", f"The text has {len(text):,} characters, and a cell holds {MAX_TEXT:,}.")
         return text
     if math.isfinite(value):
         return float(value)
-    return CellError("#NUM!", "The result is infinite." if math.isinf(value) else "The result is undefined.")
+    if math.isinf(value):
+        return CellError("#NUM!", f"The result is {'minus infinity' if value < 0 else 'infinite'}.")
+    return CellError("#NUM!", "The result is undefined.")

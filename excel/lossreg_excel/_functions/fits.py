@@ -1,77 +1,120 @@
-"""Fits and comparisons as tables, each made once however many cells ask for it."""
+"""The fit that a formula asks about, shared by every cell that asks about it, and its table."""
 
-import hashlib
 import textwrap
-from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 import lossreg as lr
 from lossreg_excel._cells import CellError, Grid
+from lossreg_excel._functions import options, reading
+from lossreg_excel._functions.calling import attempt
+from lossreg_excel._functions.memory import Memory, key_of
 from lossreg_excel._functions.reading import Losses
 
-CACHED_TABLES = 1024
+# A table takes a few kilobytes. A fit holds its data, at about 100 bytes a loss, so those of all the fits are limited.
+_tables = Memory(most=1024)
+_fits = Memory(most=256, largest=2_000_000)
 
 # Some versions of Excel refuse an array from VBA that holds a longer text.
 _LINE = 255
 
-# Oldest first. A key holds a digest in place of the data, so an entry is small however many losses there were.
-_tables: OrderedDict[tuple[object, ...], Grid] = OrderedDict()
+_FACTS = ("loglik", "aic", "bic", "n", "n_excluded", "n_censored", "family", "status")
+_OF_THE_FIT = {option.name for option in options.SAMPLE}
 
 
-def fit(family: str, losses: Losses, threshold: Grid | None, limit: Grid | None) -> Grid:
-    return _cached(_fit_table, family.lower(), losses, threshold, limit)
+class Data:
+    """Losses with all that a formula says about them: `described` goes to the fit, and `asked` is the rest."""
+
+    def __init__(
+        self,
+        allowed: Sequence[options.Option],
+        losses: Losses,
+        threshold: Grid | None,
+        limit: Grid | None,
+        *pairs: Grid | None,
+    ) -> None:
+        self.losses = losses
+        self.described: dict[str, Any] = {}
+        for name, cells, blank in (("threshold", threshold, -np.inf), ("limit", limit, np.inf)):
+            if cells is not None and any(str(cells[0][0]).lower() == each.name for each in allowed) and len(cells) == 1:
+                raise CellError(
+                    "#VALUE!", f"{cells[0][0]!r} is in the place of {name}. Leave that empty: type a comma."
+                )
+            if cells is not None and (value := losses.beside(cells, name, blank=blank)) is not None:
+                self.described[name] = value
+        given = options.read(pairs, allowed, losses)
+        self.described |= {name: value for name, value in given.items() if name in _OF_THE_FIT}
+        self.asked = {name: value for name, value in given.items() if name not in _OF_THE_FIT}
+        if "risk" in self.asked:
+            if "covariates" not in self.described:
+                raise CellError("#VALUE!", "The option risk needs the option covariates.")
+            self.asked["risk"] = reading.named_values(self.asked["risk"], "risk", self.described["covariates"])
+        self.key = key_of([losses.values, self.described])
+
+    def fit(self, family: str) -> lr.Fit:
+        """The fit of a family, of the automatic model, or for "all" the best of the default comparison."""
+        values = self.losses.values
+        if family == "all":
+            return self.ranking(None).best
+        return _fits.get((family, self.key), lambda: lr.fit(family, values, **self.described), values.size)
+
+    def ranking(self, families: tuple[str, ...] | None) -> lr.Comparison:
+        """The comparison of some families, or of the default ones."""
+        values = self.losses.values
+        return _fits.get((families, self.key), lambda: lr.compare(values, families, **self.described), values.size)
+
+    def model(self, fit: lr.Fit) -> lr.Model:
+        """The fit's model, for the risk that the formula names if there are covariates."""
+        if "risk" in self.asked:
+            return fit.at(self.asked["risk"])
+        if "covariates" in self.described:
+            raise CellError(
+                "#NUM!", 'A fit with covariates has a model for each risk. Name one with the option "risk".'
+            )
+        return fit.model
+
+    def table(self, make: Callable[..., Grid], *arguments: Any) -> Grid:
+        """The result of `make(*arguments, self)`, which is worked out once."""
+        key = (make, arguments, self.key, key_of([self.asked, self.losses.notes]))
+        return _tables.get(key, lambda: make(*arguments, self))
 
 
-def compare(losses: Losses, threshold: Grid | None, limit: Grid | None, families: tuple[str, ...] | None) -> Grid:
-    return _cached(_comparison_table, families, losses, threshold, limit)
-
-
-def _cached(
-    make: Callable[..., Grid], which: object, losses: Losses, threshold: Grid | None, limit: Grid | None
-) -> Grid:
-    data = {
-        "losses": losses.values,
-        "threshold": losses.beside(threshold, "threshold", blank=-np.inf),
-        "limit": losses.beside(limit, "limit", blank=np.inf),
-    }
-    key = (
-        make,
-        which,
-        *(hashlib.sha256(part.data).digest() if isinstance(part, np.ndarray) else part for part in data.values()),
-    )
-    if key not in _tables:
-        _tables[key] = make(which, **data)
-    _tables.move_to_end(key)
-    if len(_tables) > CACHED_TABLES:
-        _tables.popitem(last=False)
-    return _tables[key]
-
-
-def _fit_table(family: str, losses: Any, **options: Any) -> Grid:
+def fit_table(family: str, data: Data) -> Grid:
+    """The model, then a row for each parameter, coefficient and fact, then the message."""
     try:
-        result = lr.fit(family, losses, **options)
+        fit = data.fit(family)
     except lr.NoMLEError as error:
-        return [[CellError("#NUM!", str(error))], *([line] for line in textwrap.wrap(str(error), _LINE))]
-    facts = ("loglik", "aic", "bic", "n", "n_excluded", "n_censored", "family", "status")
-    notes = textwrap.wrap(result.message, _LINE) or [""]
+        return [[CellError("#NUM!", str(error))], *([line] for line in _lines([str(error), *data.losses.notes]))]
+    estimates = {**fit.params, **getattr(fit, "coefficients", {})}
     return [
-        [str(result.model), None, None],
-        *([name, value, result.stderr.get(name)] for name, value in result.params.items()),
+        [attempt(data.model, fit), None, None],
+        *([name, value, fit.stderr.get(name)] for name, value in estimates.items()),
         # A parameter may have one of these names, as the binomial's n has.
-        *([f"fit.{name}" if name in result.params else name, getattr(result, name), None] for name in facts),
-        *(["message", line, None] for line in notes),
+        *([f"fit.{name}" if name in estimates else name, getattr(fit, name), None] for name in _FACTS),
+        *(["message", line, None] for line in _lines([*data.losses.notes, fit.message])),
     ]
 
 
-def _comparison_table(families: tuple[str, ...] | None, losses: Any, **options: Any) -> Grid:
-    ranking = lr.compare(losses, families=list(families) if families else None, **options)
+def comparison_table(families: tuple[str, ...] | None, data: Data) -> Grid:
+    """A header, then a row for each family. What concerns them all leads the first row's message."""
+    ranking = data.ranking(families or None)
     table: Grid = [["model", "family", "status", "loglik", "aic", "bic", "weight", "message"]]
     for row in ranking:
-        model = CellError("#NUM!", row.message) if row.model is None else str(row.model)
-        weight = None if row.model is None else ranking.weights[row.family]
-        message = textwrap.shorten(row.message, _LINE, placeholder=" ...")
-        table.append([model, row.family, row.status, row.loglik, row.aic, row.bic, weight, message])
+        fitted = isinstance(row, lr.Fit)
+        model = attempt(data.model, row) if fitted else CellError("#NUM!", row.message)
+        weight = ranking.weights[row.family] if fitted else None
+        table.append([model, row.family, row.status, row.loglik, row.aic, row.bic, weight, row.message])
+    notes = [note for note in (*getattr(ranking, "notes", ()), *data.losses.notes) if note not in table[1][-1]]
+    table[1][-1] = " ".join([*notes, table[1][-1]]).strip()
     return table
+
+
+def rows_table(rows: Sequence[Any]) -> Grid:
+    """Named tuples under a header of their fields."""
+    return [list(rows[0]._fields), *map(list, rows)]
+
+
+def _lines(sentences: list[str]) -> list[str]:
+    return textwrap.wrap(" ".join(sentences).strip(), _LINE) or [""]

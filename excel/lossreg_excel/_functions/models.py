@@ -1,15 +1,17 @@
 """Models in cells: finding the one that a range means, and the functions that are more than one of its methods."""
 
 import math
+import warnings
 from functools import lru_cache
 from typing import Any
 
 import lossreg as lr
-from lossreg_excel._cells import MAX_ROWS, CellError, Grid, shape
+from lossreg_excel._cells import MAX_ROWS, CellError, Grid, is_blank, shape
 from lossreg_excel._functions import reading
 
 # A compound model keeps its grids, so few are held.
 _parse = lru_cache(maxsize=128)(lr.model)
+_year = lru_cache(maxsize=8)(lr.compound)
 
 
 def read(cells: Grid, name: str) -> lr.Model:
@@ -26,6 +28,7 @@ def read(cells: Grid, name: str) -> lr.Model:
 
 
 def read_count(cells: Grid, name: str) -> lr.Model:
+    """The model of a count, or the Poisson law with the mean that a cell holds."""
     first = cells[0][0]
     is_mean = shape(cells) == (1, 1) and (type(first) is float or (isinstance(first, str) and "(" not in first))
     return _poisson(reading.number(cells, name), name) if is_mean else read(cells, name)
@@ -35,6 +38,49 @@ def are_several(cells: Grid) -> bool:
     """Whether a range lists models, as the first column of a comparison does. A fit table has only one."""
     models = sum(isinstance(cell, str) and _is_model(cell) for row in cells for cell in row)
     return models > 1 and not _is_comparison(cells)
+
+
+def are_several_counts(cells: Grid) -> bool:
+    """Whether a range lists counts' models or Poisson means, and is not the table of one fit."""
+    return not any(row[0] == "loglik" for row in cells)
+
+
+class Listed:
+    """The models in a row or column, or in a column beside one of names. Blanks and a header are skipped."""
+
+    def __init__(self, cells: Grid, name: str) -> None:
+        height, width = shape(cells)
+        self.has_names = width == 2 and not any(isinstance(row[0], str) and _is_model(row[0]) for row in cells)
+        if not self.has_names and 1 not in (height, width):
+            raise CellError(
+                "#VALUE!", f"{name} must be one row or column of models' texts, or names with their models beside them."
+            )
+        entries = cells if self.has_names else [[None, cell] for row in cells for cell in row]
+        first = entries[0][1]
+        self.has_header = len(entries) > 1 and reading.is_header(first) and not _is_model(first) and "=" not in first
+        if self.has_header and "(" in first and first.partition("(")[0].strip().isidentifier():
+            self.has_header = first[first.index("(") - 1].isspace()  # "model (net)", but not "lognrmal(1, 2)"
+        entries = entries[self.has_header :]
+        self.length = len(entries)
+        self.places = [at for at, (_, cell) in enumerate(entries) if not is_blank(cell)]
+        """The position of each model among the `length` entries below the header."""
+        if not self.places:
+            raise CellError("#VALUE!", f"{name} holds no models.")
+        self.models = [read([entries[at][1:]], f"Cell {at + 1 + self.has_header} of {name}") for at in self.places]
+        self.names = [_name(entries[at][0], at + 1, name) for at in self.places]
+        if unmodelled := [label for label, cell in entries if is_blank(cell) and not is_blank(label)]:
+            raise CellError("#VALUE!", f"In {name}, {unmodelled[0]!r} has no model beside it.")
+
+    def by_name(self) -> dict[str, lr.Model]:
+        if repeated := [name for name in self.names if self.names.count(name) > 1]:
+            raise CellError("#VALUE!", f"Two models are named {repeated[0]!r}.")
+        return dict(zip(self.names, self.models, strict=True))
+
+
+def _name(cell: object, position: int, argument: str) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    return f"cell {position}" if is_blank(cell) else reading.text([[cell]], f"Name {position} of {argument}")
 
 
 def _is_comparison(cells: Grid) -> bool:
@@ -53,24 +99,96 @@ def _is_model(text: str) -> bool:
 
 
 def build(family: str, *values: float | None) -> lr.Model:
-    names = [parameter.name for parameter in lr.family(family.lower()).parameters]
+    """LOSS_MODEL."""
+    names = [parameter.name for parameter in lr.family(family).parameters]
     if any(value is not None for value in values[len(names) :]) or None in values[: len(names)]:
         raise CellError("#VALUE!", f"{family} takes these parameters: {', '.join(names)}.")
     return lr.model(family, *values[: len(names)])
 
 
+def match(family: str, mean: float, cv: float | None, fixed: dict[str, float] | None) -> Any:
+    """LOSS_MATCH."""
+    return _matched(family, mean=mean, cv=cv, fixed=fixed)
+
+
+def match_quantiles(family: str, levels: reading.Losses, amounts: Grid, fixed: dict[str, float] | None) -> Any:
+    """LOSS_MATCH_QUANTILES."""
+    if len(set(levels.values)) < levels.values.size:
+        raise CellError("#NUM!", "A level is given twice.")
+    return _matched(
+        family, quantiles=dict(zip(levels.values, _each(amounts, "amounts", levels), strict=True)), fixed=fixed
+    )
+
+
+def _matched(family: str, **figures: Any) -> Any:
+    """The model, and below it how near it comes if it cannot have all the figures."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = lr.match(family, **figures)
+    notes = [[str(each.message)] for each in caught if issubclass(each.category, UserWarning)]
+    return [[model], *notes] if notes else model
+
+
+def mixture(components: Listed, weights: Grid) -> lr.Model:
+    """LOSS_MIXTURE. Each weight is in the row of its model."""
+    entries = [cell for row in weights for cell in row]
+    header = len(entries) == components.length + 1 and (is_blank(entries[0]) or reading.is_header(entries[0]))
+    entries = entries[header:]
+    if 1 not in shape(weights) or len(entries) != components.length:
+        raise CellError("#VALUE!", f"weights has {len(entries)} cells, but models has {components.length}.")
+    for at, cell in enumerate(entries):
+        if at not in components.places and not is_blank(cell) and cell != 0:
+            raise CellError("#VALUE!", f"Cell {at + 1 + header} of weights has no model beside it.")
+    shares = [reading.number([[entries[at]]], f"Cell {at + 1 + header} of weights") for at in components.places]
+    return lr.mixture(components.models, shares)
+
+
+def empirical(values: reading.Losses, weights: Grid | None) -> lr.Model:
+    """LOSS_EMPIRICAL."""
+    return lr.empirical(values.values, None if weights is None else _each(weights, "weights", values))
+
+
+def _each(cells: Grid, name: str, beside: reading.Losses) -> list[float]:
+    given = beside.cells_beside(cells, name)
+    return [reading.number([[cell]], beside.label(at, name)) for at, cell in enumerate(given)]
+
+
+def ground_up(model: lr.Model) -> lr.Model:
+    """LOSS_GROUND_UP. A model that starts above 0 without being truncated says nothing of smaller losses."""
+    if (whole := _untruncated(model)) == model and model.support[0] > 0:
+        raise CellError(
+            "#NUM!",
+            f"This model starts at {model.support[0]:,.10g} and says nothing of smaller losses. "
+            'Fit a family such as the lognormal, with the option "approach", "truncate".',
+        )
+    return whole
+
+
+def _untruncated(model: lr.Model) -> lr.Model:
+    if model.name in ("truncate", "scale"):
+        text = str(model)  # The part comes first, and only numbers follow it.
+        part = _untruncated(_parse(text[len(model.name) + 1 : text.rindex(")", 0, -1) + 1]))
+        return part.scale(model.params["by"]) if model.name == "scale" else part
+    if model.name in lr.families() and (whole := (family := lr.family(model.name)).truncates):
+        return lr.model(whole, **{p.name: model.params[p.name] for p in family.parameters if not p.from_threshold})
+    return model
+
+
 def risk(model: lr.Model, measure: str, *values: Any) -> Any:
+    """LOSS_RISK."""
     given = [value for value in values if value is not None]
     if any(value is None for value in values[: len(given)]):
         raise CellError("#VALUE!", f"An argument of {measure} is blank.")
     return model.risk(measure, *given)
 
 
-def capital(model: lr.Model, per_year: float, level: float) -> Any:
-    return _year(model, per_year).value_at_risk(level)
+def capital(model: lr.Model, count: lr.Model, level: float) -> Any:
+    """CAPITAL."""
+    return _year(count, model).value_at_risk(level)
 
 
 def random(model: lr.Model, count: float, seed: float) -> Grid:
+    """LOSS_RANDOM."""
     if not (count.is_integer() and 1 <= count <= MAX_ROWS):
         raise CellError("#NUM!", f"count must be a whole number from 1 to {MAX_ROWS:,}, not {count:g}.")
     if not (seed.is_integer() and seed >= 0):
@@ -79,6 +197,7 @@ def random(model: lr.Model, count: float, seed: float) -> Grid:
 
 
 def describe(cells: Grid) -> str:
+    """LOSS_DESCRIBE."""
     try:
         model = read(cells, "model")
     except lr.LossregError as error:
@@ -94,10 +213,12 @@ def describe(cells: Grid) -> str:
     else:
         lost = ": so are the mean and TVaR" if tail.index <= 1 else ": so is the variance" if tail.index <= 2 else ""
         moments = f"Moments of order {tail.index:.4g} and above are infinite{lost}."
-    return f"Values from {lowest:g} to {highest:g}, with {tail}. {moments}"
+    notes = [] if isinstance(cells[0][0], str) and _is_model(cells[0][0]) else reading.Losses(cells, "model").notes
+    return " ".join([*notes, f"Values from {lowest:g} to {highest:g}, with {tail}.", moments])
 
 
 def families() -> Grid:
+    """LOSS_FAMILIES."""
     return [
         [family.name, ", ".join(parameter.name for parameter in family.parameters), family.summary]
         for family in map(lr.family, lr.families())
@@ -108,8 +229,3 @@ def _poisson(mean: float, name: str) -> lr.Model:
     if not mean > 0:
         raise CellError("#NUM!", f"{name} must be above 0, not {mean:g}.")
     return lr.model("poisson", mu=mean)
-
-
-@lru_cache(maxsize=8)
-def _year(model: lr.Model, per_year: float) -> lr.Model:
-    return lr.compound(_poisson(per_year, "per_year"), model)

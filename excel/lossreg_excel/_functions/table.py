@@ -1,27 +1,75 @@
-"""The one table of worksheet functions. The UDFs, the add-in, `lossreg calc` and the reference page come from it."""
+"""The one table of worksheet functions. Every host, and the reference page, is generated from it."""
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import lossreg as lr
-from lossreg_excel._functions import fits, models, reading
+from lossreg_excel._cells import Grid
+from lossreg_excel._functions import capital, evidence, explaining, fits, models, options, portfolios, reading
 from lossreg_excel._functions.calling import Argument, Function
 
 _MEASURE_ARGUMENTS = 5
+# With these, no function has more than the 29 arguments that every version of Excel allows.
+_PAIRS = 10
+
+# Where a family's parameters are not those of Excel's own function for it.
+_UNLIKE_EXCEL = {
+    "gamma": "It takes a rate, which is 1 / beta in GAMMA.DIST: Excel's own functions take a scale.",
+    "exponential": "The scale is the mean, which is 1 / lambda in EXPON.DIST.",
+    "lognormal": "They are the mean and standard deviation of the logarithm, as in LOGNORM.DIST.",
+    "weibull": "They are alpha and beta in WEIBULL.DIST.",
+    "negative_binomial": "mu is the mean. NEGBINOM.DIST takes a probability instead.",
+    "pareto": "It starts at the threshold. The Pareto that starts at 0 is lomax.",
+}
 
 
-def _number(name: str, help: str, **options: Any) -> Argument:
-    return Argument(name, help, reading.number, **options)
+def _as_given(cells: Grid, name: str) -> Grid:
+    return cells
 
 
-def _whole(name: str, help: str, read: Callable[..., Any] = lambda cells, name: cells, **options: Any) -> Argument:
-    return Argument(name, help, read, spreads=lambda cells: False, **options)
+def _number(name: str, help: str, **details: Any) -> Argument:
+    return Argument(name, help, reading.number, **details)
+
+
+def _positive(name: str, help: str, **details: Any) -> Argument:
+    return _number(name, help, zero_is_fair=False, **details)
+
+
+def _whole(name: str, help: str, read: Callable[..., Any] = _as_given, **details: Any) -> Argument:
+    """An argument whose range is one thing, and not a value for each of several results."""
+    return Argument(name, help, read, spreads=lambda cells: False, **details)
+
+
+def _named(name: str, help: str, read: Callable[..., Any] = _as_given, **details: Any) -> Argument:
+    """An argument that is text or a range, and never a lone 0."""
+    return _whole(name, help, read, zero_is_fair=False, **details)
+
+
+def _model(name: str, help: str) -> Argument:
+    return Argument(name, help, models.read, models.are_several, zero_is_fair=False)
+
+
+def _count(name: str, help: str) -> Argument:
+    return Argument(name, help, models.read_count, models.are_several_counts, zero_is_fair=False)
 
 
 def _numbered(name: str, help: str, count: int) -> list[Argument]:
     return [_number(f"{name}{n}", help, optional=True) for n in range(1, count + 1)]
+
+
+def _pairs(allowed: Sequence[options.Option]) -> list[Argument]:
+    label = f"The name of an option: {', '.join(option.name for option in allowed)}."
+    return [
+        argument
+        for n in range(1, _PAIRS + 1)
+        for argument in (
+            _named(f"option{n}", label, optional=True),
+            _whole(f"value{n}", "The value of the option before it. A blank leaves the option out.", optional=True),
+        )
+    ]
 
 
 def _method(name: str, method: str, help: str, *arguments: Argument, vectorised: bool = True) -> Function:
@@ -33,19 +81,152 @@ def _method(name: str, method: str, help: str, *arguments: Argument, vectorised:
     return Function(name, help, [MODEL, *arguments], compute, vectorised)
 
 
-MODEL = Argument("model", "A model's text, a fit table, or a range of losses.", models.read, models.are_several)
-ONE_MODEL = _whole(MODEL.name, MODEL.help, models.read)
-FAMILY = _whole("family", 'The name of a family, such as "lognormal".', reading.text)
-DATA = [
-    _whole("losses", "A range of losses. Blanks and a header are skipped.", reading.Losses),
+def _of_data(
+    name: str,
+    help: str,
+    make: Callable[..., Grid],
+    first: Sequence[Argument],
+    allowed: Sequence[options.Option],
+    given: Sequence[str] = (),
+) -> Function:
+    """A function of `first`, then data. Its result is `make(*given, *first, data)`, which is worked out once."""
+
+    def compute(*values: Any) -> Grid:
+        return fits.Data(allowed, *values[len(first) :]).table(make, *given, *values[: len(first)])
+
+    return Function(name, help, [*first, *DATA, *_pairs(allowed)], compute, options=allowed)
+
+
+def _compare(losses: Any, threshold: Any, limit: Any, families: Any, *pairs: Any) -> Grid:
+    return fits.Data(options.FIT, losses, threshold, limit, *pairs).table(fits.comparison_table, families)
+
+
+MODEL = _model("model", "A model's text, a fit table, or a range of losses.")
+ONE_MODEL = _named(MODEL.name, MODEL.help, models.read)
+MODELS = _named("models", "A row or column of models' texts. Blanks and a header are skipped.", models.Listed)
+CELLS = _named(
+    "models",
+    "A column of the models of each cell's annual loss, from LOSS_COMPOUND, with or without names to its left.",
+    models.Listed,
+)
+FAMILY = _named("family", 'The name of a family, such as "lognormal".', reading.word)
+FITTED = _named(
+    "family",
+    'A family such as "lognormal", "auto" for the automatic model, "all" for the best family by AIC, '
+    'or text such as "mixture(lognormal, lognormal)".',
+    reading.word,
+)
+LOSSES = _named("losses", "A range of losses, deductibles included. Blanks and a header are skipped.", reading.Losses)
+BOUNDS = [
     _whole("threshold", "Losses below this were not recorded. One number, or one for each loss.", optional=True),
-    _whole("limit", "Losses at or above this are censored at it. One number, or one for each loss.", optional=True),
+    _whole(
+        "limit",
+        "Losses at or above this are censored at it. It counts from 0, not from the threshold. "
+        "One number, or one for each loss.",
+        optional=True,
+        zero_is_fair=False,
+    ),
 ]
+DATA = [LOSSES, *BOUNDS]
+FIXED = _named("fixed", 'Parameters to hold, such as "shape=2".', reading.named_values, optional=True)
+COUNT = _count("count", 'The model of the number of losses, such as "poisson(mu=20)", or a Poisson mean.')
 X = _number("x", "An amount.")
 Q = _number("q", "A probability level between 0 and 1, such as 0.99.")
-P = _number("p", "The level at the top of the layer, above q and at most 1.")
+ONE_Q = _named(Q.name, Q.help, reading.number)
+P = _positive("p", "The level at the top of the layer, above q and at most 1.")
 LOADING = _number("loading", "The number of standard deviations to add.")
 ATTACHMENT = _number("attachment", "The amount at which cover begins.")
+PAYMENT_LIMIT = Argument("limit", "The largest payment. Unlimited if omitted.", reading.bound, optional=True)
+TREATY = [
+    _count("count", "The model of the yearly number of the model's losses, not only those in the layer, or its mean."),
+    MODEL,
+    ATTACHMENT,
+    Argument("limit", "The largest payment on one loss: the layer's width.", reading.bound, zero_is_fair=False),
+    _number("aggregate_deductible", "The first part of a year's payments, which is kept.", optional=True, default=0.0),
+    _number("reinstatements", "How often the limit is restored in a year. If omitted, always and free.", optional=True),
+    _whole(
+        "rate",
+        "The price of a reinstatement as a share of the premium, pro rata to amount: one number, or one for each. "
+        "1 if omitted.",
+        portfolios.prices,
+        optional=True,
+        default=1.0,
+    ),
+]
+
+_FITS = [
+    Function(
+        "FIT_CAPITAL",
+        "From losses to capital: the VaR of a year's total, and below it the range, rate, TVaR, models and warnings.",
+        [
+            FITTED,
+            LOSSES,
+            _named(
+                "years",
+                "The number of years over which the losses were recorded, or a range of their dates or years.",
+            ),
+            *BOUNDS,
+            *_pairs(capital.OPTIONS),
+        ],
+        capital.fit_capital,
+        options=capital.OPTIONS,
+    ),
+    _of_data(
+        "FIT_AUTO",
+        "A fit table. The automatic model, which keeps the observed body and takes its tail from the large losses.",
+        fits.fit_table,
+        [],
+        options.FIT,
+        ["auto"],
+    ),
+    _of_data(
+        "FIT",
+        "A fit table: the maximum-likelihood fit of a family. Its first cell is the model of a recorded loss.",
+        fits.fit_table,
+        [FITTED],
+        options.FIT,
+    ),
+    Function(
+        "FIT_COMPARE",
+        "A header, then a row for each family, best first by AIC. The many small losses decide the order, "
+        "so the best family may have the wrong tail.",
+        [
+            *DATA,
+            _named("families", 'The families to try, in a range or as "ftg, lomax".', reading.names, optional=True),
+            *_pairs(options.FIT),
+        ],
+        _compare,
+        options=options.FIT,
+    ),
+    _of_data(
+        "FIT_GOF",
+        'Goodness of fit: a row for each test, with its name, statistic, and with the option "replicates" a p-value.',
+        evidence.goodness_table,
+        [FITTED],
+        [*options.SAMPLE, *options.GOODNESS],
+    ),
+    _of_data(
+        "FIT_INTERVAL",
+        "Low, estimate and high, side by side: the 95% interval of a parameter or measure. An unbounded end is #NUM!.",
+        evidence.interval_table,
+        [_named("figure", 'A parameter, a coefficient, or a measure such as "tvar(0.99)".', reading.text), FITTED],
+        [*options.FIT, options.CONFIDENCE],
+    ),
+    _of_data(
+        "FIT_POINTS",
+        "Columns for a scatter chart of the losses against a fit, under a header. The first is the horizontal axis.",
+        evidence.points_table,
+        [_named("kind", '"qq", "pp", "survival" or "mean_excess".', reading.word), FITTED],
+        [*options.SAMPLE, options.CONFIDENCE, options.POINTS],
+    ),
+    _of_data(
+        "FIT_THRESHOLDS",
+        "For choosing where the tail starts: by threshold, the count, mean excess, Hill estimate and GPD shape.",
+        evidence.thresholds_table,
+        [],
+        options.COUNTED,
+    ),
+]
 
 _transform = partial(_method, vectorised=False)
 
@@ -63,7 +244,7 @@ _DISTRIBUTION = [
         "A column of random losses, the same at every recalculation.",
         [
             ONE_MODEL,
-            _whole("count", "The number of losses to draw.", reading.number),
+            _named("count", "The number of losses to draw.", reading.number),
             _whole("seed", "A whole number. Another seed gives other losses.", reading.number),
         ],
         models.random,
@@ -71,44 +252,145 @@ _DISTRIBUTION = [
     Function(
         "LOSS_DESCRIBE",
         "In words: the tail and which moments are infinite, or what is wrong with the model's text.",
-        [Argument(MODEL.name, MODEL.help, lambda cells, name: cells, models.are_several)],
+        [Argument(MODEL.name, MODEL.help, _as_given, models.are_several, zero_is_fair=False)],
         models.describe,
     ),
 ]
 
 _RISK = [
-    _method("VALUE_AT_RISK", "value_at_risk", "Value at risk: the quantile at level q.", Q),
-    _method("TVAR", "tvar", "Tail value at risk: the average of the quantiles above level q.", Q),
-    _method("TCE", "tce", "Tail conditional expectation: the mean of the losses above the VaR.", Q),
+    _method(
+        "VALUE_AT_RISK",
+        "value_at_risk",
+        "Value at risk: the quantile at level q of one loss. For a year's total, see CAPITAL.",
+        Q,
+    ),
+    _method(
+        "TVAR",
+        "tvar",
+        "Tail value at risk, or expected shortfall: the average of the quantiles above level q. #NUM! if the mean is "
+        "infinite.",
+        Q,
+    ),
+    _method(
+        "TCE",
+        "tce",
+        "Tail conditional expectation: the mean of the losses above the VaR. It is TVAR unless the VaR is an atom.",
+        Q,
+    ),
     _method("TSD", "tsd", "TCE plus a loading times the standard deviation of the losses above the VaR.", Q, LOADING),
     _method("LTCE", "ltce", "The mean of the losses between the VaRs at levels q and p.", Q, P),
     _method("LTSD", "ltsd", "LTCE plus a loading times the standard deviation of the same losses.", Q, P, LOADING),
     _method("LEV", "lev", "Limited expected value: the mean of a capped loss.", _number("limit", "The cap.")),
-    _method("LAYER", "layer", "The expected payment of a layer.", ATTACHMENT, _number("cover", "The layer's width.")),
+    _method(
+        "LAYER",
+        "layer",
+        "The expected payment of a layer on one loss, counting those that do not reach it.",
+        ATTACHMENT,
+        Argument(
+            "cover",
+            "The layer's width, not its top. Unlimited if omitted.",
+            reading.bound,
+            optional=True,
+            default=math.inf,
+        ),
+    ),
     _method("MEAN_EXCESS", "mean_excess", "The mean of the excess over x, for the losses above x.", X),
     Function(
         "LOSS_RISK",
         "Any risk measure by name, including those of plugins.",
         [
             MODEL,
-            Argument("measure", 'The name of a measure, such as "wang" or "tail_variance".', reading.text),
+            Argument(
+                "measure", 'The name of a measure, such as "wang" or "tail_variance".', reading.text, zero_is_fair=False
+            ),
             *_numbered("argument", "The measure's arguments, in Python's order.", _MEASURE_ARGUMENTS),
         ],
         models.risk,
     ),
     Function(
         "CAPITAL",
-        "The value at risk of a year's total, with a Poisson number of losses.",
+        "The value at risk of a year's total. FIT_CAPITAL also finds the rate, and gives a range and warnings.",
         [
             MODEL,
-            _number("per_year", "The expected number of the model's losses in a year."),
-            _number("level", "The probability level. 0.999 if omitted.", optional=True, default=0.999),
+            _count(
+                "per_year",
+                "The Poisson mean of the yearly number of losses, or the model of that number. For a fit above a "
+                "threshold, count only the losses above it.",
+            ),
+            _positive("level", "The probability level. 0.999 if omitted.", optional=True, default=0.999),
         ],
         models.capital,
     ),
 ]
 
-_TRANSFORMS = [
+_BUILDING = [
+    Function(
+        "LOSS_MATCH",
+        "The model of a family with a given mean and coefficient of variation.",
+        [
+            FAMILY,
+            _number("mean", "The mean."),
+            _number(
+                "cv", "The standard deviation over the mean. Omit it for a family of one parameter.", optional=True
+            ),
+            FIXED,
+        ],
+        models.match,
+    ),
+    Function(
+        "LOSS_MATCH_QUANTILES",
+        "The model of a family with given quantiles, such as an expert's. If none has them all, the nearest, "
+        "and below it how near.",
+        [
+            FAMILY,
+            _named("levels", "Probability levels between 0 and 1.", reading.Losses),
+            _whole("amounts", "The quantile of one loss at each level."),
+            FIXED,
+        ],
+        models.match_quantiles,
+    ),
+    Function(
+        "LOSS_EMPIRICAL",
+        "The model that gives each value its share of the weights. It has no tail beyond the largest.",
+        [
+            _whole("values", "A range of amounts. Blanks and a header are skipped.", reading.Losses),
+            _named("weights", "The weight of each value. Equal if omitted.", optional=True),
+        ],
+        models.empirical,
+    ),
+    Function(
+        "LOSS_HISTOGRAM",
+        "The model that is uniform within each band.",
+        [
+            _named("edges", "The ends of the bands, rising: one more than there are bands.", reading.numbers),
+            _named("weights", "The count or share of each band.", reading.numbers),
+        ],
+        lr.histogram,
+    ),
+    Function(
+        "LOSS_MIXTURE",
+        "The model of a loss drawn from one of several models.",
+        [MODELS, _named("weights", "The weight of each model, scaled to sum to 1.")],
+        models.mixture,
+    ),
+    Function(
+        "LOSS_SPLICE",
+        "The model with one law up to a point and another above it.",
+        [
+            _model("body", "The model of the losses up to the splice point."),
+            _model("tail", "The model of the losses above it, on the same scale: shift a model of the excess first."),
+            _number("at", "The splice point."),
+            _number("weight", "The probability of a loss up to the point. The body's own if omitted.", optional=True),
+        ],
+        lr.splice,
+    ),
+    Function(
+        "LOSS_GROUND_UP",
+        "A truncated model's law before its truncation: all losses, recorded or not. Below the threshold it is "
+        "an extrapolation.",
+        [MODEL],
+        models.ground_up,
+    ),
     _transform(
         "LOSS_TRUNCATE",
         "truncate",
@@ -117,60 +399,140 @@ _TRANSFORMS = [
         _number("upper", "No upper bound if omitted.", optional=True),
     ),
     _transform("LOSS_SHIFT", "shift", "The model of a loss plus an amount.", _number("amount", "The amount to add.")),
-    _transform("LOSS_SCALE", "scale", "The model of a loss times a factor.", _number("factor", "1.05 inflates by 5%.")),
+    _transform(
+        "LOSS_SCALE", "scale", "The model of a loss times a factor.", _positive("factor", "1.05 inflates by 5%.")
+    ),
     _transform(
         "LOSS_PAYMENT",
         "payment",
         "The model of what a layer pays on a loss, zeros included.",
         ATTACHMENT,
-        _number("limit", "The largest payment. Unlimited if omitted.", optional=True),
+        PAYMENT_LIMIT,
+    ),
+    _transform(
+        "LOSS_RETAINED", "retained", "The model of a loss net of what a layer pays on it.", ATTACHMENT, PAYMENT_LIMIT
     ),
     Function(
         "LOSS_COMPOUND",
-        "The model of the sum of a random number of losses.",
-        [
-            Argument(
-                "count",
-                'The model of the number of losses, such as "poisson(mu=20)", or a Poisson mean.',
-                models.read_count,
-            ),
-            MODEL,
-        ],
+        "The model of the sum of a random number of losses: a year's total, say.",
+        [COUNT, MODEL],
         lr.compound,
+    ),
+    Function(
+        "LOSS_TOTAL",
+        "The model of the sum of independent amounts. For dependent ones, see PORTFOLIO.",
+        [MODELS],
+        lambda parts: lr.total(parts.models),
+    ),
+]
+
+_PORTFOLIOS = [
+    Function(
+        "PORTFOLIO",
+        "A row for each cell and a last one for the whole. The columns are the stand-alone VaR and TVaR, and the share "
+        "of the whole's TVaR. It has names and a header if the models have. Any note ends the last row.",
+        [
+            CELLS,
+            ONE_Q,
+            _whole(
+                "correlation",
+                "Of a Gaussian copula: one number for every pair, or a matrix. 1 adds the VaRs. Independent if omitted.",
+                optional=True,
+            ),
+            _named(
+                "df",
+                "Degrees of freedom, for Student's copula. Fewer make bad years coincide.",
+                reading.number,
+                optional=True,
+            ),
+        ],
+        portfolios.portfolio,
+    ),
+    Function(
+        "PORTFOLIO_BOUNDS",
+        "Side by side, the least and the greatest VaR of the whole under any dependence.",
+        [CELLS, ONE_Q],
+        portfolios.bounds,
+    ),
+    Function(
+        "XOL_LOSS",
+        "The model of what an excess-of-loss treaty pays in a year.",
+        TREATY,
+        lambda *terms: portfolios.treaty(*terms).model,
+    ),
+    Function(
+        "XOL_PREMIUM",
+        "The initial premium of an excess-of-loss treaty at which all expected premiums equal the expected loss. "
+        "It has no loading.",
+        TREATY,
+        lambda *terms: portfolios.treaty(*terms).premium,
     ),
 ]
 
 
 def functions() -> dict[str, Function]:
     """Every worksheet function by name, for the families that are registered now."""
+    by_name: dict[str, Function] = {}
+    for section in sections(by_name).values():
+        for function in section:
+            # A family whose name is taken, or is no name in VBA, is still within reach of FIT.
+            if re.fullmatch(r"\w{1,200}", function.name, re.ASCII):
+                by_name.setdefault(function.name, function)
+    return by_name
+
+
+def sections(table: dict[str, Function]) -> dict[str, list[Function]]:
+    """The functions under the titles of the reference page. LOSS_EXPLAIN looks for names in `table`."""
     registered = [lr.family(name) for name in lr.families()]
     groups = dict.fromkeys(family.group for family in registered if family.group)
-    families = _whole("families", 'The families to try, in a range or as "ftg, lomax".', reading.names, optional=True)
     parameters = _numbered(
         "parameter",
         "The family's parameters, in the order that LOSS_FAMILIES lists them.",
         max((len(family.parameters) for family in registered), default=1),
     )
-    table = [
-        Function("FIT", "A fit table: the maximum-likelihood fit of a family to losses.", [FAMILY, *DATA], fits.fit),
-        Function(
-            "FIT_COMPARE", "A header, then a row for each family, best first by AIC.", [*DATA, families], fits.compare
-        ),
-        *(_fit(group, f"A fit table. The best family of the {group} group, by AIC.") for group in groups),
-        *(_fit(family.name, f"A fit table. {(family.summary or family.name).rstrip('.')}.") for family in registered),
-        Function("LOSS_FAMILIES", "The registered families: name, parameters and summary.", [], models.families),
-        Function("LOSS_MODEL", "The model of a family with given parameters.", [FAMILY, *parameters], models.build),
-        *_TRANSFORMS,
-        *_DISTRIBUTION,
-        *_RISK,
-    ]
-    # A family whose name is taken, or is no name in VBA, is still within reach of FIT.
-    by_name: dict[str, Function] = {}
-    for function in table:
-        if re.fullmatch(r"\w{1,200}", function.name, re.ASCII):
-            by_name.setdefault(function.name, function)
-    return by_name
+    by_family = Function(
+        "LOSS_MODEL",
+        "The model of a family with given parameters. Unlike Excel's own functions, gamma takes a rate and "
+        "exponential a scale.",
+        [FAMILY, *parameters],
+        models.build,
+    )
+    explain = Function(
+        "LOSS_EXPLAIN",
+        'In words, why a function gives an error. For =TVAR(A1, 7), enter =LOSS_EXPLAIN("TVAR", A1, 7).',
+        [
+            _named(
+                "subject",
+                "A lossreg function's name, or a cell that shows an error. If omitted, the latest errors.",
+                optional=True,
+            ),
+            *(
+                _whole(f"argument{n}", "The function's own arguments, in its order.", optional=True)
+                for n in range(1, max(len(function.arguments) for function in _FITS) + 1)
+            ),
+        ],
+        partial(explaining.explain, table),
+    )
+    listing = Function("LOSS_FAMILIES", "The registered families: name, parameters and summary.", [], models.families)
+    return {
+        "Fits and capital": _FITS,
+        "Making models": [listing, by_family, *_BUILDING],
+        "Distributions": _DISTRIBUTION,
+        "Risk measures": _RISK,
+        "Portfolios and treaties": _PORTFOLIOS,
+        "Explaining errors": [explain],
+        "A fit for each family": [
+            *(_fit(group, f"The best family of the {group} group, by AIC.") for group in groups),
+            *(_fit(family.name, _about(family)) for family in registered),
+        ],
+    }
+
+
+def _about(family: lr.Family) -> str:
+    names = ", ".join(parameter.name for parameter in family.parameters)
+    summary = (family.summary or family.name).rstrip(".")
+    return f"{summary}. Parameters: {names}. {_UNLIKE_EXCEL.get(family.name, '')}".strip()
 
 
 def _fit(family: str, help: str) -> Function:
-    return Function(f"FIT_{family.upper()}", help, DATA, partial(fits.fit, family))
+    return _of_data(f"FIT_{family.upper()}", f"A fit table. {help}", fits.fit_table, [], options.FIT, [family])

@@ -1,0 +1,63 @@
+"""From losses to a year's capital in one formula, with the evidence for it."""
+
+import lossreg as lr
+from lossreg_excel._cells import CellError, Grid, shape
+from lossreg_excel._functions import columns, options, reading
+from lossreg_excel._functions.calling import attempt
+from lossreg_excel._functions.fits import Data, rows_table
+from lossreg_excel._functions.memory import Memory, key_of
+from lossreg_excel._functions.reading import Losses
+
+OPTIONS = [*options.FIT, *options.CAPITAL]
+
+_COVERAGE = 0.9
+_EVIDENCE = {
+    "candidates": "This fit has no other candidates.",
+    "large_losses": "There are too few losses to count the large ones.",
+    "backtest": "A backtest needs each loss's date or year.",
+}
+
+_capitals = Memory(most=8)  # Each keeps the grids of its annual loss.
+
+
+def fit_capital(family: str, losses: Losses, years: Grid, *others: Grid | None) -> Grid:
+    """FIT_CAPITAL. `years` is the length of the period, or each loss's date."""
+    data = Data(OPTIONS, losses, *others)
+    if shape(years) == (1, 1):
+        data.asked["years"] = reading.number(years, "years")
+    elif "dates" in data.asked:
+        raise CellError("#VALUE!", "With the option dates, years must be one number: the length of the period.")
+    if (cells := data.asked.get("dates", None if "years" in data.asked else years)) is not None:
+        data.asked["dates"] = columns.dates(cells, "dates" if "dates" in data.asked else "years", losses, data.asked)
+    return data.table(_table, family)
+
+
+def _table(family: str, data: Data) -> Grid:
+    which = data.asked.get("table", "").replace(" ", "_")
+    if which and which not in _EVIDENCE:
+        raise CellError("#VALUE!", f"table must be one of {', '.join(_EVIDENCE)}, not {which[:60]!r}.")
+    arguments = {name: value for name, value in data.asked.items() if name not in ("table", "range", "date_order")}
+    year = _capitals.get((family, data.key, key_of(arguments)), lambda: lr.capital(data.fit(family), **arguments))
+    if not which:
+        return _summary(year, data.fit(family), data)
+    rows = getattr(year, which)
+    return rows_table(rows) if rows else [[_EVIDENCE[which]]]
+
+
+def _summary(year: lr.Capital, fit: lr.Fit, data: Data) -> Grid:
+    """The VaR, then labels and values. A figure that cannot be had spoils its own cell only."""
+    value_at_risk = year.value_at_risk
+    ends = attempt(year.range, data.asked.get("range", _COVERAGE))
+    low, high = (ends, ends) if isinstance(ends, CellError) else ends
+    warnings = [*data.losses.warnings, *year.warnings]
+    return [
+        [value_at_risk, f"Read the warning{'s' * (len(warnings) > 1)} below." if warnings else None],
+        ["low", low],
+        ["high", high],
+        *([name, attempt(getattr, year, name)] for name in ("rate", "tvar", "expected_loss", "level", "years")),
+        ["n", fit.n],
+        ["family", fit.family],
+        *([name, getattr(year, name)] for name in ("severity", "count", "model")),
+        *(["warning", sentence] for sentence in warnings),
+        *(["note", sentence] for sentence in (*data.losses.assumptions, *year.notes)),
+    ]

@@ -1,0 +1,88 @@
+"""Ranges that say more about each loss: its date, its band, whether it is censored, and its covariates."""
+
+from collections.abc import Mapping
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import lossreg as lr
+from lossreg.frontend import read_dates
+from lossreg_excel._cells import CellError, Grid, is_blank, shape
+from lossreg_excel._functions import reading
+from lossreg_excel._functions.reading import Losses
+
+
+def dates(cells: Grid, name: str, losses: Losses, asked: Mapping[str, Any]) -> NDArray[Any]:
+    """Each loss's date or year. The other options decide whether it matters which of day and month comes first."""
+    given = losses.cells_beside(cells, name)
+    for at, cell in enumerate(given):
+        if is_blank(cell) or isinstance(cell, CellError | bool):
+            raise reading.unusable(cell, losses.label(at, name), "a date or a year")
+    try:
+        found, notes = read_dates(
+            given,
+            asked.get("date_order"),
+            years=asked.get("years"),
+            inflation="inflation" in asked,
+            where=lambda at: losses.label(at, name),
+        )
+    except lr.LossregError as error:
+        raise CellError("#VALUE!", str(error)) from None
+    losses.assumptions += notes
+    return found
+
+
+def censored(cells: Grid, name: str, losses: Losses) -> NDArray[np.bool_]:
+    """Whether each loss is known only to exceed its amount. A blank means that it is not."""
+    flags = enumerate(losses.cells_beside(cells, name))
+    return np.array([not is_blank(cell) and reading.truth([[cell]], losses.label(at, name)) for at, cell in flags])
+
+
+def upper_ends(cells: Grid, name: str, losses: Losses) -> Any:
+    """The top of each loss's band. A blank marks an exact loss, except that it opens the top band of a table."""
+    uppers = losses.beside(cells, name, blank=np.nan)
+    if not isinstance(uppers, np.ndarray):
+        return uppers
+    with_loss = set(losses.places)
+    for at, cell in enumerate(chain.from_iterable(cells)):
+        if type(cell) is float and at not in with_loss:
+            raise CellError("#VALUE!", f"Cell {at + 1} of {name} has no lower end beside it. Enter 0 if there is none.")
+    blank, lowers = np.isnan(uppers), losses.values
+    if blank.any() and not blank.all():
+        top = uppers[~blank].max()
+        if np.all(uppers[~blank] > lowers[~blank]) and np.all(lowers[blank] == top):
+            uppers[blank] = np.inf
+            losses.assumptions.append(f"The band from {top:,.10g} has no upper end, and was taken as open.")
+    return uppers
+
+
+def covariates(cells: Grid, name: str, losses: Losses) -> dict[str, NDArray[Any]]:
+    """Columns by their headers. The range may start one row above the losses, in order to include the headers."""
+    if losses.shape[1] != 1:
+        raise CellError("#VALUE!", f"With {name}, the losses must be one column.")
+    first, extra_rows = losses.places[0], shape(cells)[0] - losses.shape[0]
+    if extra_rows not in (0, 1) or (extra_rows and not all(isinstance(cell, str) for cell in cells[first])):
+        raise CellError(
+            "#VALUE!",
+            f"{name} has {len(cells)} rows and the losses have {losses.shape[0]}. They must be the same rows, "
+            "but for a row of headers.",
+        )
+    headers = cells[first + extra_rows - 1] if first + extra_rows else [None] * len(cells[0])
+    columns: dict[str, NDArray[Any]] = {}
+    for at, header in enumerate(headers):
+        key = f"z{at + 1}" if is_blank(header) else reading.text([[header]], f"The header of column {at + 1} of {name}")
+        if key in columns:
+            raise CellError("#VALUE!", f"{name} has two columns headed {key!r}.")
+        columns[key] = _covariate([[row[at]] for row in cells[extra_rows:]], key, losses)
+    return columns
+
+
+def _covariate(cells: Grid, name: str, losses: Losses) -> NDArray[Any]:
+    """A factor if the column is all text, and otherwise numbers."""
+    given = losses.cells_beside(cells, name)
+    if all(isinstance(cell, str) and not is_blank(cell) for cell in given):
+        return np.array([cell.strip() for cell in given])
+    as_numbers = [[float(cell) if isinstance(cell, bool) else cell] for (cell,) in cells]
+    return np.asarray(losses.beside(as_numbers, name, blank=None))

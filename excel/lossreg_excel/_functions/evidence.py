@@ -1,0 +1,101 @@
+"""Evidence about a fit: its tests, its intervals, and columns to chart."""
+
+import dataclasses
+import re
+from typing import Any
+
+import numpy as np
+
+import lossreg as lr
+from lossreg.frontend import positions_of
+from lossreg_excel._cells import CellError, Grid
+from lossreg_excel._functions import reading
+from lossreg_excel._functions.fits import Data, rows_table
+
+_CONFIDENCE = 0.95
+_MEASURE = re.compile(r"\s*(\w+)\s*(?:\((.*)\))?\s*")
+_KINDS = ("qq", "pp", "survival", "mean_excess")
+
+
+def goodness_table(family: str, data: Data) -> Grid:
+    """A row for each test: its name, its statistic and its p-value."""
+    seed = _whole(data.asked.get("seed", 0.0), "seed", least=0)
+    result = dataclasses.asdict(data.fit(family).gof(data.asked.get("replicates", 0), seed))
+    tests = [name for name, value in result.items() if f"{name}_pvalue" in result and value is not None]
+    notes = data.losses.notes.copy()
+    if result["n_failed"]:
+        notes.append(f"{result['n_failed']} replicates could not be refitted, and were left out.")
+    return [
+        *([name, result[name], result[f"{name}_pvalue"]] for name in tests),
+        *(["message", note, None] for note in notes),
+    ]
+
+
+def interval_table(figure: str, family: str, data: Data) -> Grid:
+    """The low end, the estimate and the high end of a parameter, a coefficient or a risk measure."""
+    fit, level = data.fit(family), data.asked.get("level", _CONFIDENCE)
+    estimates = {**fit.params, **getattr(fit, "coefficients", {})}
+    for name in (figure, figure.lower()):
+        if name in estimates:
+            low, high = fit.interval(name, level)
+            return [[low, estimates[name], high]]
+    found = _MEASURE.fullmatch(figure.lower())
+    if not found or (found[2] is None and found[1] not in lr.measures()):
+        names = "".join(f"{name}, " for name in estimates)
+        raise CellError("#VALUE!", f'figure must be one of {names}or a measure such as "tvar(0.99)", not {figure!r}.')
+    entries = re.split("[,;]", found[2]) if found[2] and found[2].strip() else []
+    arguments = [_argument(entry, figure) for entry in entries]
+    estimate = data.model(fit).risk(found[1], *arguments)
+    risk = {"at": data.asked["risk"]} if "risk" in data.asked else {}
+    low, high = fit.risk_interval(found[1], *arguments, level=level, **risk)
+    return [[low, estimate, high]]
+
+
+def _argument(entry: str, figure: str) -> float:
+    try:
+        return float(entry)
+    except ValueError:
+        return reading.bound([[entry]], f"An argument of {figure[:60]}")
+
+
+def points_table(kind: str, family: str, data: Data) -> Grid:
+    """A header, then a row for each point of a chart. The first column goes along the horizontal axis."""
+    kind = kind.replace("-", "").replace(" ", "_")
+    if kind not in _KINDS:
+        raise CellError("#VALUE!", f"kind must be one of {', '.join(_KINDS)}, not {kind[:60]!r}.")
+    fit, level = data.fit(family), data.asked.get("level", _CONFIDENCE)
+    positions, model = positions_of(fit)
+    columns: dict[str, Any]
+    if kind == "qq":
+        columns = dict(zip(("model", "observed", "low", "high"), positions.qq(model, level), strict=True))
+    elif kind == "pp":
+        columns = dict(zip(("observed", "model", "low", "high"), positions.pp(model, level), strict=True))
+    elif kind == "survival":
+        columns = {"loss": positions.x, "observed": positions.survival, "model": model.sf(positions.x)}
+    else:
+        columns = dict(zip(("loss", "observed", "low", "high"), positions.mean_excess(level), strict=True))
+    rows = np.column_stack(list(columns.values()))
+    if "points" in data.asked:
+        rows = rows[_thinned(len(rows), _whole(data.asked["points"], "points", least=2))]
+    return [list(columns), *rows.tolist()]
+
+
+def _thinned(count: int, most: int) -> list[int]:
+    """The indices of at most so many points: every one of the largest, and ever fewer toward the smallest."""
+    if count <= most:
+        return list(range(count))
+    ranks = np.maximum(np.geomspace(1, count, most).round(), np.arange(1, most + 1))
+    return (count - ranks[::-1]).astype(int).tolist()
+
+
+def thresholds_table(data: Data) -> Grid:
+    """A header, then a row for each threshold."""
+    if not (rows := lr.thresholds(data.losses.values, **data.described)):
+        raise CellError("#NUM!", "There are too few losses for a table of thresholds.")
+    return rows_table(rows)
+
+
+def _whole(value: float, name: str, *, least: int) -> int:
+    if not (value.is_integer() and value >= least):
+        raise CellError("#NUM!", f"{name} must be a whole number from {least} up, not {value:g}.")
+    return int(value)
