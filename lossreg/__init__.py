@@ -8,12 +8,13 @@ from lossreg._analyses.treaty import excess_of_loss
 from lossreg._errors import AccuracyError, LossregError, ModelTextError, NoMLEError
 from lossreg._files.entry import read_losses
 from lossreg._files.losses import Losses
-from lossreg._fitting.bootstrap import Bootstrap, bootstrap
+from lossreg._fitting.bootstrap import bootstrap
 from lossreg._fitting.comparison import Comparison, NoFit
 from lossreg._fitting.entry import compare, fit
 from lossreg._fitting.goodness import GoodnessOfFit
 from lossreg._fitting.ratio import LikelihoodRatio, likelihood_ratio
 from lossreg._fitting.region import Region
+from lossreg._fitting.replicates import Bootstrap
 from lossreg._fitting.result import Fit
 from lossreg._fitting.sample import Sample
 from lossreg._models.building import compound, empirical, histogram, mixture, model, splice

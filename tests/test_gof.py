@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 import lossreg as lr
 from lossreg._fitting.goodness import statistics
+from lossreg._fitting.groups import Group
 from lossreg._fitting.preparation import prepare
 
 LOGNORMAL = lr.model("lognormal", mu=1, sigma=1.5)
@@ -16,7 +17,8 @@ LOSSES = REFERENCE.rvs(60, random_state=1)
 
 
 def of(model, losses, threshold=None, limit=None, censored=None, weights=None):
-    return statistics(lr.model(model), prepare(losses, threshold, limit, censored, weights))
+    sample = prepare(losses, threshold, limit, censored, weights)
+    return statistics([Group(np.arange(sample.values.size), lr.model(model)._law)], sample)
 
 
 def textbook(u):

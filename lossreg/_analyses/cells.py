@@ -14,9 +14,10 @@ from lossreg._analyses.capital import Capital, capital
 from lossreg._common import parallel
 from lossreg._common.arguments import column
 from lossreg._common.messages import attempt, reword_positions
-from lossreg._fitting.bootstrap import Bootstrap, bootstrap
+from lossreg._fitting.bootstrap import bootstrap
 from lossreg._fitting.comparison import Comparison
 from lossreg._fitting.entry import compare
+from lossreg._fitting.replicates import Bootstrap
 from lossreg._fitting.result import Fit
 from lossreg._fitting.sample import thresholds_differ
 from lossreg._numerics.arrays import Array

@@ -1,20 +1,19 @@
-"""Where the data go on a picture: product-limit estimates, right under truncation, censoring and weights."""
+"""Where the data go on a picture: the Kaplan-Meier estimate, or Turnbull's for bands and ceilings."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
 from lossreg._common.arguments import number
 from lossreg._errors import LossregError
-from lossreg._fitting.goodness import just_below
+from lossreg._fitting.groups import just_below
+from lossreg._fitting.nonparametric import life_table
+from lossreg._fitting.sample import Sample
+from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import Parameter
-
-if TYPE_CHECKING:
-    from lossreg import Model, Sample
+from lossreg._plugins.observations import middles
 
 _LEVEL = Parameter("level", 0, 1)
 _MAX_POINTS = 1000
@@ -36,39 +35,35 @@ class Band(NamedTuple):
 
 
 class Positions:
-    """The product-limit survival function of a sample, at its distinct uncensored losses `x`.
+    """The estimated survival function of a sample, at its distinct exact losses and the upper edges of its bands, `x`.
 
-    `survival` is midway down each step: 1 - (i - 1/2) / n for a plain sample. Of a large sample, `x` and `survival`
-    keep about a thousand points, with all of the largest.
+    At an exact loss `survival` is midway down the step: 1 - (i - 1/2) / n for a plain sample. Of a large sample, `x`
+    and `survival` keep about a thousand points, with all of the largest.
     """
 
     @np.errstate(all="ignore")
     def __init__(self, sample: Sample) -> None:
-        values, which = np.unique(sample.values, return_inverse=True)
-        leaving = np.bincount(which, sample.weights)
-        events = np.bincount(which, np.where(sample.censored, 0.0, sample.weights))
-        entering = np.bincount(np.searchsorted(values, sample.thresholds), sample.weights, len(values))
-        above = _sum_beyond(leaving)
-        at_risk = np.maximum(above + leaving - _sum_beyond(entering), events)
-        # Between two thresholds every loss at risk may end. Counting one more keeps the larger losses on the picture.
-        at_risk += (at_risk <= events * (1 + 1e-9)) & (above > 0)
-
-        seen = events > 0
-        if not seen.any():
+        if sample.n_censored == sample.n:
             raise LossregError("Every loss is censored, so there is nothing to draw.")
-        # The losses above each x whose excess, capped at the largest value, is known.
-        self._above = _sum_beyond(np.append(events[:-1], leaving[-1]))[seen]
-        self._x, events, at_risk = values[seen], events[seen], at_risk[seen]
-        self._after = np.cumprod(1 - events / at_risk)
-        self.top, self.open_ended = float(values[-1]), bool(self._after[-1] > 0)
+        table = life_table(sample)
+        self.open_ended = bool(table.right[-1] == np.inf)
+        closed = slice(-1 if self.open_ended else None)
+        left, right, events, at_risk = (each[closed] for each in table)
+        self._exact, self._after = left == right, table.survival[closed]
+        # The mean excess takes the losses of a band to be at its middle.
+        self._x = np.where(self._exact, right, middles(left, right))
+        self._above = _sum_beyond(table.events)[closed]
+        self.top = float(table.left[-1] if self.open_ended else self._x[-1])
 
         # The size of the plain sample that would be as precise, by Greenwood's formula.
         size = (1 / self._after - 1) / np.cumsum(events / (at_risk * (at_risk - events)))
         if not self.open_ended:
             size[-1] = size[-2] if len(size) > 1 else at_risk[-1]
-        self._kept = _thinned(len(self._x))
-        self.x, self._size = self._x[self._kept], size[self._kept]
-        self.survival = (self._after + np.append(1.0, self._after[:-1]))[self._kept] / 2
+        survival = np.where(self._exact, (self._after + np.append(1.0, self._after[:-1])) / 2, self._after)
+        self._kept = _thinned(np.count_nonzero(survival > 0))  # nothing lies beyond the edge of the last band
+        if not self._kept.size:
+            raise LossregError("The losses could all lie in one band, so there is nothing to draw.")
+        self.x, self.survival, self._size = right[self._kept], survival[self._kept], size[self._kept]
 
     def _survival_band(self, level: float) -> tuple[Array, Array]:
         """For a plain sample, these are the exact beta laws of the order statistics."""
@@ -84,7 +79,8 @@ class Positions:
     def pp(self, model: Model, level: float = 0.95) -> Band:
         """The observed probability below each loss against the model's."""
         low, high = self._survival_band(level)
-        fitted = (model.cdf(self.x) + model.cdf(just_below(model, self.x))) / 2
+        below = np.where(self._exact[self._kept], just_below(model._law, self.x), self.x)
+        fitted = (model.cdf(self.x) + model.cdf(below)) / 2
         return Band(1 - self.survival, fitted, 1 - high, 1 - low)
 
     def grid(self) -> Array:

@@ -1,67 +1,14 @@
 """How much any statistic of a fit owes to the luck of the sample."""
 
 import reprlib
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from lossreg._common import parallel
-from lossreg._common.arguments import floats, number
-from lossreg._errors import AccuracyError, LossregError, NoMLEError
-from lossreg._fitting.preparation import prepare
+from lossreg._common.parallel import Progress
+from lossreg._errors import LossregError
+from lossreg._fitting.replicates import Bootstrap, replicate
 from lossreg._fitting.result import Fit
-from lossreg._fitting.sample import Sample
-from lossreg._numerics.arrays import Array
-from lossreg._plugins.declarations import Parameter
-
-
-@dataclass(frozen=True, eq=False)
-class Bootstrap:
-    """A statistic's values over the replicates that have one, and the reasons why the others have none."""
-
-    values: Array
-    """One entry for each such replicate, or one row if the statistic gives several numbers."""
-    indices: Array
-    """The number of the replicate behind each value."""
-    failures: Mapping[str, int]
-    """How many replicates failed for each reason."""
-
-    @property
-    def n_failed(self) -> int:
-        return sum(self.failures.values())
-
-    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The central percentile interval of `values`. It knows nothing of the replicates that failed."""
-        level = number(level, Parameter("level", 0, 1))
-        if not len(self.values):
-            raise LossregError(f"There is no interval: {self._failed()}.")
-        ordered = np.sort(self.values, axis=0)
-
-        def percentile(q: float) -> Any:
-            rank, share = divmod(q * (len(ordered) - 1), 1)
-            low, high = ordered[int(rank)], ordered[int(rank) + (share > 0)]
-            # numpy's own interpolation makes NaN of an infinite value, such as the TVaR of a very heavy tail.
-            value = np.where(np.isinf(low), low, np.where(np.isinf(high), high, low + share * (high - low)))
-            return value if value.ndim else float(value)
-
-        with np.errstate(all="ignore"):
-            return percentile((1 - level) / 2), percentile((1 + level) / 2)
-
-    def _failed(self) -> str:
-        reasons = "; ".join(f"{count}: {reason}" for reason, count in self.failures.items())
-        count = f"{self.n_failed} of {self.n_failed + len(self.values)} replicates failed"
-        return f"{count} ({reasons})" if reasons else count
-
-    def __repr__(self) -> str:
-        if not len(self.values):
-            return f"Bootstrap: {self._failed()}"
-        low, high = (np.array2string(np.array(end), formatter={"all": "{:.6g}".format}) for end in self.interval(0.9))
-        return f"Bootstrap: 90% interval {low} to {high}; {self._failed()}"
 
 
 def bootstrap(
@@ -71,51 +18,46 @@ def bootstrap(
     seed: int | None = 0,
     parametric: bool = False,
     executor: Executor | None = None,
-    progress: parallel.Progress | None = None,
+    progress: Progress | None = None,
 ) -> Bootstrap:
-    """`statistic` of the same family fitted to samples drawn from the losses, or from the fit if `parametric`.
+    """A statistic of the same family, refitted to many samples like the one that was fitted.
 
-    The seed alone decides the result, whatever the executor. `progress` is told how many replicates have just finished.
+    Parameters
+    ----------
+    fit : Fit
+        The fit whose uncertainty is wanted.
+    statistic : callable
+        Takes a fit, and gives a number or an array of them.
+    replicates : int, default 1000
+        How many samples to draw.
+    seed : int or None, default 0
+        It alone decides the result, whatever the executor.
+    parametric : bool, default False
+        Whether to draw from the fitted model. Otherwise losses are drawn with replacement, each with its own
+        threshold, limit, band, covariates and exposure.
+    executor : concurrent.futures.Executor, optional
+        Where to run the replicates.
+    progress : callable, optional
+        It is told how many replicates have just finished.
+
+    Returns
+    -------
+    Bootstrap
+
+    Raises
+    ------
+    LossregError
+        If `parametric` is set and no sample like this one can be drawn, as when bands overlap.
+
+    Examples
+    --------
+    >>> fit = lr.fit("lognormal", lr.model("lognormal(8, 2)").rvs(200, seed=1))
+    >>> low, high = lr.bootstrap(fit, lambda each: each.params["sigma"], replicates=100).interval(0.9)
+    >>> low < fit.params["sigma"] < high
+    True
     """
     if not isinstance(fit, Fit):
         raise LossregError(f"bootstrap needs the result of lossreg.fit, not a {type(fit).__name__}.")
     if not callable(statistic):
         raise LossregError(f"statistic={reprlib.repr(statistic)} must be a function of a fit.")
-    task = partial(_replicate, fit, statistic, parametric, parallel.root_seed(seed))
-    outcomes = parallel.run(task, range(parallel.replicate_count(replicates)), executor, progress)
-    values = {index: outcome for index, outcome in enumerate(outcomes) if not isinstance(outcome, str)}
-    if len({value.shape for value in values.values()}) > 1:
-        raise LossregError("statistic must give the same number of values for every fit.")
-    failures = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
-    return Bootstrap(np.array(list(values.values())), np.array(list(values), dtype=int), dict(failures.most_common()))
-
-
-def _replicate(fit: Fit, statistic: Callable[[Fit], Any], parametric: bool, seed: int, index: int) -> Array | str:
-    """The statistic of one replicate, or why it has none."""
-    rng = parallel.stream(seed, index)
-    try:
-        refitted = fit._refit(prepare(**fit.simulate(rng)) if parametric else _resample(fit.sample, rng))
-    except NoMLEError:
-        return "no maximum-likelihood estimate"
-    except LossregError:
-        return "the family cannot take the sample"
-    try:
-        result = statistic(refitted)
-    except (AccuracyError, NoMLEError):
-        return "the statistic cannot be computed"
-    value = floats(result, "The value of statistic")
-    return "the statistic is NaN" if np.isnan(value).any() else value
-
-
-def _resample(sample: Sample, rng: np.random.Generator) -> Sample:
-    """Losses drawn with replacement, each with its own threshold and limit. A weight counts as so many losses."""
-    weights = None
-    if np.all(sample.weights == 1):
-        rows = rng.integers(sample.values.size, size=sample.values.size)
-    else:
-        total = sample.weights.sum()
-        draws = max(round(total), 1)
-        counts = rng.multinomial(draws, sample.weights / total)
-        rows = np.flatnonzero(counts)
-        weights = counts[rows] * (total / draws)
-    return sample.take(rows, weights)
+    return replicate(fit, statistic, replicates, seed, parametric, executor, progress)

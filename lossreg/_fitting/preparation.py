@@ -71,6 +71,7 @@ def prepare(
         *(least_given, lowers, uppers, None if ceiling is None or ceilings.min() == np.inf else ceilings),
         None if covariates is None else read_covariates(covariates, losses, values.size),
         None if exposure is None else _exposure(values, exposure),
+        values.size,
     )
     return _sealed(_without(sample, below, above, known))
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from lossreg._common.arguments import generator, number
 from lossreg._errors import LossregError, suggestion
 from lossreg._fitting.estimation import estimate
+from lossreg._fitting.goodness import GoodnessOfFit, goodness_of_fit
+from lossreg._fitting.groups import Group
 from lossreg._fitting.inference import Inference, on_boundary
 from lossreg._fitting.intervals import function_interval, parameter_interval
 from lossreg._fitting.preparation import prepare
@@ -25,9 +27,6 @@ from lossreg._fitting.summary import describe_fit, notes
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import Parameter
-
-if TYPE_CHECKING:
-    from lossreg._fitting.goodness import GoodnessOfFit
 
 _LEVEL = Parameter("level", 0, 1)
 
@@ -117,9 +116,14 @@ class Fit:
         """The profile-likelihood interval of a risk measure of `model`, as in `risk_interval("tvar", 0.99)`."""
         if np.ndim(self.model.risk(measure, *args)):
             raise LossregError(f"risk_interval takes one value for each argument of {measure}; got {args}.")
-        return function_interval(
-            self._inference, lambda params: self._problem.recorded(params).risk(measure, *args), number(level, _LEVEL)
-        )
+        return self._model_interval(lambda model: model.risk(measure, *args), level)
+
+    def _model_interval(
+        self, function: Callable[[Model], Any], level: float, risk: Any = None, ground_up: bool = False
+    ) -> tuple[float, float]:
+        """The profile-likelihood interval of a function of the recorded law, or of the ground-up one."""
+        law = self._problem.ground_up if ground_up else self._problem.recorded
+        return function_interval(self._inference, lambda params: function(law(params)), number(level, _LEVEL))
 
     def region(self, *names: str, level: float = 0.95) -> Region:
         """The joint confidence ellipse of these parameters (by default all those estimated), from `cov`."""
@@ -130,8 +134,6 @@ class Fit:
 
     def gof(self, replicates: int = 0, seed: int | None = None, executor: Executor | None = None) -> GoodnessOfFit:
         """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling, with bootstrap p-values if `replicates` > 0."""
-        from lossreg._fitting.goodness import goodness_of_fit
-
         return goodness_of_fit(self, replicates, seed, executor)
 
     def refit(
@@ -154,5 +156,16 @@ class Fit:
 
     def simulate(self, seed: Any = None) -> Mapping[str, Any]:
         """Losses drawn from `model` under this sample's thresholds and censoring, as keyword arguments for `refit`."""
-        with np.errstate(all="ignore"):
-            return simulate(self.model._law, self.sample, generator(seed))
+        return simulate(self._groups(), self.sample, generator(seed))
+
+    @property
+    def _n_estimated(self) -> int | None:
+        return len(self._problem.likelihood.free)
+
+    def _groups(self) -> list[Group]:
+        """The law of each row."""
+        return [Group(np.arange(self.sample.values.size), self.model._law)]
+
+    def _standardised(self) -> tuple[Sample, Model]:
+        """The losses and the law to draw them against."""
+        return self.sample, self.model

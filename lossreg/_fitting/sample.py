@@ -48,6 +48,8 @@ class Sample:
         The columns of covariates, by name.
     exposure : ndarray or None
         For each count, its exposure.
+    n_given : int or None
+        The number of rows as they were given, which `positions` refers to.
     """
 
     values: Array
@@ -65,6 +67,7 @@ class Sample:
     ceilings: Array | None = None
     covariates: Covariates | None = None
     exposure: Array | None = None
+    n_given: int | None = None
 
     @cached_property
     def n(self) -> float:
