@@ -5,10 +5,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from scipy import special
 
 from lossreg_families._incomplete_gamma import log_upper
 from lossreg_families._special import LOG_SQRT_2PI, UNDERFLOW, Array, mills, replace
+
+# Gauss-Legendre panels in log u, for the generalized Gaussian's tails. Against 900 nodes, 32 are within 1e-13 on a
+# panel over which neither u nor the drop grows by more than a factor of e^7.
+_NODES, _WEIGHTS = (leggauss(32)[0] + 1) / 2, leggauss(32)[1] / 2
+_LONGEST_PANEL = 7.0
+_LAST_DROP = 40.0  # beyond it lies under 1e-14 of the tail, for any shape from _LEAST_SHAPE up
+_LEAST_SHAPE = 0.25
+_MOST_PANELS = 10  # with more, the graded panels of `law.log_damped` are fewer
+_LEAST_SHARE = 2e-3  # a closed form that gives a smaller share as 1 - something has lost three digits
+_FARTHEST_DROP = 1e6  # further out, what the drop gains along a panel is lost in its rounding
 
 
 class Baseline(ABC):
@@ -38,9 +49,12 @@ class Baseline(ABC):
     @abstractmethod
     def draw_magnitude(self, size: int, rng: np.random.Generator) -> Array: ...
 
-    def damped_share(self, u: Array, alpha: Any, logsf: Array, beside: Array) -> Any:
-        """exp(`law.log_damped(u, alpha, 1)` - logsf) in closed form, or NaN. It cancels, but is added to `beside`."""
-        return np.nan
+    @abstractmethod
+    def tail_and_share(self, u: Array, alpha: Any, beside: Array) -> tuple[Array, Array]:
+        """`logsf`, and exp(`law.log_damped(u, alpha, 1)` - logsf) by a quick method, or NaN where that fails.
+
+        The share may lose digits by cancellation, so long as its sum with `beside` keeps them.
+        """
 
     def root_moment_above(self, u: Array, c: float, undamped: Array) -> Array | None:
         """E[U sqrt(U^2 + c); U > u] from `undamped`, which is E[U / sqrt(U^2 + c); U > u]; None if it has no form."""
@@ -67,10 +81,10 @@ class Normal(Baseline):
     def draw_magnitude(self, size: int, rng: np.random.Generator) -> Array:
         return np.abs(rng.standard_normal(size))
 
-    def damped_share(self, u: Array, alpha: Any, logsf: Array, beside: Array) -> Array:
+    def tail_and_share(self, u: Array, alpha: Any, beside: Array) -> tuple[Array, Array]:
         # The textbook form has exp(2 / alpha^2), which overflows; the ratio of Mills ratios does not.
         share = 1 - mills(np.hypot(u, 2 / alpha)) / mills(u)
-        return np.where(share + beside > 2e-3, share, np.nan)
+        return self.logsf(u), np.where(share + beside > _LEAST_SHARE, share, np.nan)
 
 
 class Student(Baseline):
@@ -118,20 +132,20 @@ class Student(Baseline):
     def draw_magnitude(self, size: int, rng: np.random.Generator) -> Array:
         return np.abs(rng.standard_t(self.shape, size))
 
-    def damped_share(self, u: Array, alpha: Any, logsf: Array, beside: Array) -> Array:
+    def tail_and_share(self, u: Array, alpha: Any, beside: Array) -> tuple[Array, Array]:
         """With c = 4 / alpha^2 and s^2 = u^2 + c, the undamped part is a tail of (nu - c + s^2)^(-(nu + 1) / 2)."""
 
         def as_student(nu: Any, c: Any, s: Array) -> Array:
             tail = special.stdtr(nu, -s / np.sqrt(1 - c / nu))
             return np.where(tail > 1e-25, np.log(tail) - nu / 2 * np.log1p(-c / nu), np.nan)
 
-        nu, c = self.shape, 4 / (alpha * alpha)
+        nu, c, logsf = self.shape, 4 / (alpha * alpha), self.logsf(u)
         s = np.sqrt(u * u + c)
         y = (c - nu) / (s * s)
         series = special.hyp2f1(0.5, 1, nu / 2 + 1, np.where((y > -0.5) & (y < 0.9), y, np.nan))
         rest = self.log_peak - self.drop(u) + np.log((1 + u * u / nu) / s * series)
         share = -np.expm1(replace(rest, y <= -0.5, as_student, nu, c, s) - logsf)
-        return np.where(share + beside > np.clip(-1e-4 * logsf, 2e-3, 0.1), share, np.nan)
+        return logsf, np.where(share + beside > np.clip(-1e-4 * logsf, _LEAST_SHARE, 0.1), share, np.nan)
 
     def root_moment_above(self, u: Array, c: float, undamped: Array) -> Array | None:
         nu = self.shape
@@ -154,7 +168,9 @@ class GeneralizedGaussian(Baseline):
         return -np.log(2) - self.log_width - special.gammaln(1 + 1 / self.shape)
 
     def drop(self, u: Array) -> Array:
-        return (u * np.exp(-self.log_width)) ** self.shape
+        scaled = u * np.exp(-self.log_width)
+        # numpy has a quick path for a power that is one number, such as Laplace's, and none for a column of them.
+        return np.exp(self.shape * np.log(scaled)) if np.ndim(self.shape) else scaled**self.shape
 
     def log_u_at(self, drop: Array) -> Array:
         return self.log_width + np.log(drop) / self.shape
@@ -163,6 +179,28 @@ class GeneralizedGaussian(Baseline):
         drop = self.drop(u)
         flat = np.log(0.5 - u * np.exp(self.log_peak))  # for a large shape, the drop underflows well away from zero
         return np.where(drop < 1e-17, flat, log_upper(1 / self.shape, drop) - np.log(2))
+
+    def tail_and_share(self, u: Array, alpha: Any, beside: Array) -> tuple[Array, Array]:
+        """Both from one quadrature in y = log(s / u), in which the drop at s is that at u times e^(shape y)."""
+        fallen = self.drop(u)
+        length = np.log1p(_LAST_DROP / fallen) / self.shape
+        panels = np.ceil(length * np.maximum(self.shape, 1) / _LONGEST_PANEL)
+        usable = (panels <= _MOST_PANELS) & (fallen < _FARTHEST_DROP) & (self.shape >= _LEAST_SHAPE)
+        counts = np.where(usable, panels, 1).astype(int).ravel()
+        width, first = length / panels, np.cumsum(counts) - counts
+        columns = np.empty((4, *usable.shape))
+        columns[0], columns[1], columns[2], columns[3] = width, self.shape, fallen, 0.5 * alpha * u
+        step, shape, start, sinh = np.repeat(columns.reshape(4, -1), counts, axis=1)[..., None]
+        y = step * ((np.arange(len(step)) - np.repeat(first, counts))[:, None] + _NODES)
+        growth = np.exp(y)
+        masses = growth * np.exp(start - start * (np.exp(shape * y) if np.any(self.shape != 1) else growth))
+        sinh = sinh * growth
+        squares = 1 + sinh * sinh
+        sums = [masses @ _WEIGHTS, (masses / (squares + sinh * np.sqrt(squares))) @ _WEIGHTS]
+        whole, damped = np.add.reduceat(sums, first, axis=1).reshape(2, *usable.shape)
+        tail = self.log_peak - fallen + np.log(u * width * whole)
+        tail = replace(tail, ~usable, lambda u, shape: GeneralizedGaussian(shape).logsf(u), u, self.shape)
+        return tail, np.where(usable & (damped > UNDERFLOW), damped / whole, np.nan)
 
     def second_moment_above(self, u: Array) -> Array:
         drop = self.drop(u)

@@ -99,9 +99,9 @@ class Crack:
     def _outer_tail(self, z: Array) -> tuple[Array, Array, Array]:
         """log P(Z beyond z, away from 0), the baseline's log tail, and the log share of that which is damped."""
         u, kind = np.abs(z), type(self.baseline)
-        tail = self.baseline.logsf(u)
         near, far = np.where(z > 0, self.p, 1 - self.p), np.where(z > 0, 1 - self.p, self.p)
-        share = np.log(np.maximum(self.baseline.damped_share(u, self.alpha, tail, far), np.zeros(tail.shape)))
+        tail, share = self.baseline.tail_and_share(u, self.alpha, far)
+        share = np.log(np.maximum(share, 0.0))
         share = replace(
             share,
             np.isnan(share),
