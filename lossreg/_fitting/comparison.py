@@ -1,23 +1,49 @@
-"""Fitting a family or a group of them, and ranking several."""
+"""Ranking families by AIC, with Akaike weights (Burnham and Anderson, Model Selection and Multimodel Inference).
 
+Two things in real data would decide a ranking without saying anything about the tail: losses of zero, which most
+families cannot take, and tied amounts, on which some can put a peak. Both are kept out of it.
+"""
+
+import html
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, overload
 
 import numpy as np
 
-from lossreg._errors import LossregError, ModelTextError, NoMLEError, suggestion
+from lossreg._common.tables import Tabular
+from lossreg._errors import LossregError, NoMLEError, suggestion
 from lossreg._fitting.fitting import fit_sample
+from lossreg._fitting.parametric import Parametric
 from lossreg._fitting.result import Fit
-from lossreg._fitting.sample import Sample
-from lossreg._fitting.summary import describe_comparison
-from lossreg._plugins.registry import lookup, registry
+from lossreg._fitting.sample import Sample, count
+from lossreg._fitting.selection import asks_for_defaults, is_group, names_in, one_family, select
+from lossreg._fitting.summary import wrapped
+
+# A fit with a peak on tied amounts keeps its rank if its log-likelihood leads by this many times what the peak gains.
+# Where ties made the peak, the lead was at most the gain. Where the law itself has one and its losses were rounded,
+# the lead was over ten times the gain.
+_EARNED_LEAD = 4.0
 
 
 @dataclass(frozen=True)
 class NoFit:
-    """A row of a comparison for a family with no maximum ("no_mle"), or that cannot take the data ("failed")."""
+    """A row of a comparison for a family that has no estimate.
+
+    Attributes
+    ----------
+    family : str
+        The family's name.
+    status : {"no_mle", "failed"}
+        "no_mle" if its likelihood has no maximum; "failed" if it cannot take the data, or the search failed.
+    message : str
+        Why.
+    model, loglik, aic, bic : None
+        These let the row be read like a `Fit`.
+    params, stderr : mapping
+        Both are empty.
+    """
 
     family: str
     status: Literal["no_mle", "failed"]
@@ -30,36 +56,185 @@ class NoFit:
     stderr: Mapping[str, float | None] = field(default_factory=dict)
 
 
-class Comparison(Sequence[Fit | NoFit]):
-    """Fits of the same losses, the lowest AIC first, followed by the families that have none."""
+class Comparison(Sequence[Fit | NoFit], Tabular):
+    """Fits of the same losses, the lowest AIC first. `lossreg.compare` makes one.
 
-    def __init__(self, rows: Iterable[Fit | NoFit]) -> None:
-        self._rows = sorted(rows, key=lambda row: math.inf if row.aic is None else round(row.aic, 6))
+    Fits that owe their likelihood to tied amounts come after the others, and the families with no fit come last. Take
+    a row by its place, as in `ranking[0]`, or by its family, as in `ranking["gpd"]`.
+
+    Parameters
+    ----------
+    rows : iterable of Fit or NoFit
+        In any order.
+    notes : iterable of str, optional
+        Sentences about how the losses were taken.
+    n_zeros : float, optional
+        The number of losses of zero that were set aside.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What a reader must know before trusting the ranking, the gravest first.
+    n_zeros : float
+        As given.
+
+    Examples
+    --------
+    >>> ranking = lr.compare(np.append(lr.model("lognormal(8, 2)").rvs(200, seed=1), [0, 0, 0]))
+    >>> ranking.n_zeros, ranking["gpd"].n
+    (3, 200)
+    """
+
+    # Pickles of the first release have the rows alone, and so read these.
+    notes: tuple[str, ...] = ()
+    n_zeros: float = 0
+    _owed_to_ties: frozenset[str] = frozenset()
+
+    def __init__(self, rows: Iterable[Fit | NoFit], notes: Iterable[str] = (), n_zeros: float = 0) -> None:
+        by_aic = sorted(rows, key=lambda row: math.inf if row.aic is None else round(row.aic, 6))
+        self._owed_to_ties = _owed_to_ties([row for row in by_aic if isinstance(row, Fit)])
+        self._rows = sorted(by_aic, key=lambda row: (row.aic is None, row.family in self._owed_to_ties))
+        self.notes = (*_on_failures(by_aic), *notes, *self._on_ties())
+        self.n_zeros = n_zeros
 
     @overload
-    def __getitem__(self, index: int) -> Fit | NoFit: ...
+    def __getitem__(self, index: int | str) -> Fit | NoFit: ...
     @overload
     def __getitem__(self, index: slice) -> Sequence[Fit | NoFit]: ...
-    def __getitem__(self, index: int | slice) -> Any:
-        return self._rows[index]
+    def __getitem__(self, index: int | str | slice) -> Any:
+        if not isinstance(index, str):
+            return self._rows[index]
+        if (row := self._named(index)) is None:
+            names = [row.family for row in self._rows]
+            raise _NotRankedError(f"{index[:60]!r} is not in this ranking. {suggestion(index.lower(), names)}")
+        return row
+
+    def __contains__(self, item: object) -> bool:
+        return self._named(item) is not None if isinstance(item, str) else item in self._rows
+
+    def _named(self, name: str) -> Fit | NoFit | None:
+        key = "".join(name.lower().split())
+        return next((row for row in self._rows if row.family.replace(" ", "") == key), None)
 
     def __len__(self) -> int:
         return len(self._rows)
 
     @property
     def best(self) -> Fit:
+        """The fit that ranks first.
+
+        Raises
+        ------
+        NoMLEError
+            If no family has a fit.
+        """
         if isinstance(self._rows[0], Fit):
             return self._rows[0]
         raise NoMLEError("No family has a maximum. " + " ".join(row.message for row in self._rows))
 
     @property
     def weights(self) -> dict[str, float]:
-        """Akaike weights by family: each one's share of exp(-AIC / 2), and 0 where there is no fit."""
-        odds = {row.family: 0.0 if row.aic is None else math.exp((self.best.aic - row.aic) / 2) for row in self._rows}
+        """Akaike weights by family: each one's share of exp(-AIC / 2).
+
+        A family with no fit has 0, and so has one that owes its likelihood to tied amounts.
+        """
+        odds = {
+            row.family: math.exp((self.best.aic - row.aic) / 2)
+            if row.aic is not None and row.family not in self._owed_to_ties
+            else 0.0
+            for row in self._rows
+        }
         return {name: value / (sum(odds.values()) or 1.0) for name, value in odds.items()}
 
+    def _on_ties(self) -> Iterator[str]:
+        if names := [row.family for row in self._rows if row.family in self._owed_to_ties]:
+            subject = f"{names[0]} owes its" if len(names) == 1 else f"{' and '.join(names)} owe their"
+            yield (
+                f"{subject} likelihood to a peak on one recorded amount. Such a fit is listed after the others, with "
+                "no weight."
+            )
+
+    def _remark(self, row: Fit | NoFit) -> str:
+        """A row's message, without the notes with which the first row's begins."""
+        return row.message.removeprefix(" ".join(self.notes)).strip()
+
+    def _remarks(self) -> Iterator[str]:
+        for row in self._rows:
+            if remark := self._remark(row):
+                yield remark if row.family in remark and row.aic is None else f"{row.family}: {remark}"
+
+    def _records(self) -> list[dict[str, Any]]:
+        weights = self.weights
+        return [
+            {name: getattr(row, name) for name in ("family", "status", "loglik", "aic", "bic")}
+            | {"weight": weights[row.family], "message": row.message}
+            for row in self._rows
+        ]
+
+    def _repr_html_(self) -> str:
+        return _Display(self)._repr_html_()
+
     def __repr__(self) -> str:
-        return describe_comparison(self)
+        width, weights = max(len("family"), *(len(row.family) for row in self._rows)), self.weights
+        lines = [line for note in self.notes for line in wrapped(note, indent="")]
+        lines.append(f"{'family':<{width}}  {'status':<8} {'loglik':>14} {'AIC':>12} {'BIC':>12} {'weight':>7}")
+        for row in self._rows:
+            lines.append(f"{row.family:<{width}}  {row.status:<8}".rstrip())
+            if row.aic is not None:
+                figures = f" {row.loglik:>14.4f} {row.aic:>12.2f} {row.bic:>12.2f} {weights[row.family]:>7.3f}"
+                lines[-1] = f"{lines[-1]:<{width + 10}}{figures}"
+        return "\n".join([*lines, *(line for remark in self._remarks() for line in wrapped(remark))])
+
+
+class _Display(Tabular):
+    """A comparison in a notebook: the notes first, and the messages under the table rather than in a column."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
+
+    def _records(self) -> list[dict[str, Any]]:
+        forms = {"loglik": ",.4f", "aic": ",.2f", "bic": ",.2f", "weight": ".3f"}
+        return [
+            {"family": row["family"], "status": row["status"]}
+            | {name: None if row[name] is None else format(row[name], form) for name, form in forms.items()}
+            for row in self._comparison._records()
+        ]
+
+    def _footnotes(self) -> list[str]:
+        return list(self._comparison._remarks())
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p><b>{html.escape(note)}</b></p>" for note in self._comparison.notes) + super()._repr_html_()
+
+
+class _NotRankedError(LossregError, KeyError):
+    """A name that a comparison lacks. Code that treats a ranking as a mapping expects a KeyError."""
+
+    __str__ = LossregError.__str__
+
+
+def _owed_to_ties(fits: Sequence[Fit]) -> frozenset[str]:
+    """The families whose peak on one amount explains their place. If every fit has one, none is singled out."""
+    peaks = [(fit, fit._inference.peak) for fit in fits if hasattr(fit, "_problem")]
+    smooth = min((fit.aic for fit, peak in peaks if peak is None), default=math.inf)
+    return frozenset(fit.family for fit, peak in peaks if peak and (smooth - fit.aic) / 2 < _EARNED_LEAD * peak.gain)
+
+
+def _on_failures(rows: Sequence[Fit | NoFit]) -> Iterator[str]:
+    missing = sum(row.aic is None for row in rows)
+    if len(rows) > 1 and missing > len(rows) / 2:
+        yield (
+            f"Most families failed on these losses: {missing} of the {len(rows)} have no fit, so the ranking says "
+            "little. Read why, and check the losses and their threshold."
+        )
+
+
+def best_of(family: str, sample: Sample, fixed: Mapping[str, float] | None, approach: str | None) -> Fit:
+    """The fit of one family, or the best of a group."""
+    [name] = names_in([family])
+    if is_group(name):
+        return rank(sample, name, fixed, approach).best
+    return fit_sample(one_family(name), sample, fixed, approach)
 
 
 def rank(
@@ -68,83 +243,62 @@ def rank(
     fixed: Mapping[str, float] | None = None,
     approach: str | None = None,
 ) -> Comparison:
-    """Fit several families or groups to a prepared sample, and rank them by AIC."""
-    names = (
-        _defaults(sample)
-        if families is None
-        else _expand([families] if isinstance(families, str) else families, sample)
-    )
-    parameters = {
-        name: {p.name for p in (*lookup(name)[1].parameters, *lookup(name)[1].alternatives)} for name in names
-    }
-    pinned = {str(key).lower(): value for key, value in dict(fixed or {}).items()}
-    if unknown := pinned.keys() - set().union(*parameters.values()):
-        raise LossregError(f"None of these families has a parameter {unknown.pop()!r} to fix.")
-    rows: list[Fit | NoFit] = []
-    errors = []
-    for name in names:
-        try:
-            rows.append(fit_sample(name, sample, {k: v for k, v in pinned.items() if k in parameters[name]}, approach))
-        except NoMLEError as error:
-            rows.append(NoFit(name, "no_mle", str(error)))
-        except Exception as error:  # one plugin's fault must not cost the others their rows
-            errors.append(error)
-            fault = "" if isinstance(error, LossregError) else f"The {name} plugin raised {type(error).__name__}: "
-            rows.append(NoFit(name, "failed", fault + str(error)))
-    if len(errors) == len(names):  # then it is the data that are at fault
-        raise errors[0]
-    if len({_kind_of_likelihood(row) for row in rows if isinstance(row, Fit)}) > 1:
+    """Fit several families or groups to a prepared sample, and rank them by AIC. "all" is the default set."""
+    names, zeros = names_in(families), sample.exact & (sample.values == 0) & (sample.least_given[1] == 0)
+    n_zeros = count(sample.weights[zeros])
+    set_aside = n_zeros if asks_for_defaults(names) else 0
+    if set_aside:
+        if zeros.all():
+            raise LossregError(f"All {n_zeros:,g} losses are zero: there is nothing to fit.")
+        sample = replace(sample.take(~zeros), n_excluded=sample.n_excluded)
+    chosen, notes = select(names, sample)
+    rows = _fit_each(chosen, sample, fixed, approach)
+    on_atoms = {_losses_on_atoms(row) for row in rows if isinstance(row, Fit)}
+    if len(on_atoms) > 1:
         raise LossregError(
             "These families cannot be ranked together: some give a loss a probability and others a density. Compare "
             "counts with counts, and fit tweedie alone when there are zeros."
         )
-    return Comparison(rows)
+    zeros_in_words = f"{n_zeros:,g} loss{' of zero was' if n_zeros == 1 else 'es of zero were'}"
+    if set_aside:
+        notes.append(f"{zeros_in_words} set aside, so the fits and their counts are of the other {sample.n:,g}.")
+    elif n_zeros and on_atoms == {0} and len(rows) > 1 and all(each.family.support[0] == 0 for each in chosen):
+        notes.append(
+            f"{zeros_in_words} kept, because the families were named, and zeros can decide a ranking. Leave them out "
+            "with a small threshold."
+        )
+    comparison = Comparison(rows, notes, set_aside)
+    if isinstance(first := comparison[0], Fit):  # which is often all that a caller keeps
+        first._assumption = " ".join(filter(None, [*comparison.notes, first._assumption]))
+    return comparison
 
 
-def _kind_of_likelihood(fit: Fit) -> int:
-    """How many of the exact losses fall on atoms."""
-    exact = fit.sample.values[fit.sample.exact]
-    return int(np.count_nonzero(fit.model._law.is_atom(exact))) if fit.model._law.has_atoms else 0
+def _fit_each(
+    families: Sequence[Parametric], sample: Sample, fixed: Mapping[str, float] | None, approach: str | None
+) -> list[Fit | NoFit]:
+    declared = [{p.name for p in (*each.family.parameters, *each.family.alternatives)} for each in families]
+    pinned = {str(key).lower(): value for key, value in dict(fixed or {}).items()}
+    if unknown := pinned.keys() - set().union(*declared):
+        raise LossregError(f"None of these families has a parameter {unknown.pop()!r} to fix.")
+    rows: list[Fit | NoFit] = []
+    errors = []
+    for family, own in zip(families, declared, strict=True):
+        try:
+            rows.append(fit_sample(family, sample, {k: v for k, v in pinned.items() if k in own}, approach))
+        except NoMLEError as error:
+            rows.append(NoFit(family.name, "no_mle", str(error)))
+        except Exception as error:  # one plugin's fault must not cost the others their rows
+            errors.append(error)
+            fault = f"The {family.name} plugin raised {type(error).__name__}: {error}"
+            rows.append(NoFit(family.name, "failed", str(error) if isinstance(error, LossregError) else fault))
+    if len(errors) == len(families):  # then it is the data that are at fault
+        raise errors[0]
+    return rows
 
 
-def _defaults(sample: Sample) -> list[str]:
-    """Of a family and its truncated twin, the one that suits; a family anchored on a threshold needs one."""
-    declared = [lookup(name)[1] for name in registry().by_family]
-    cut = sample.threshold is not None and sample.threshold > 0
-    usable = [
-        f for f in declared if f.compare and not f.discrete and (cut or not any(p.from_threshold for p in f.parameters))
-    ]
-    twins = {family.truncates for family in usable}
-    return [family.name for family in usable if family.name not in twins]
-
-
-def _expand(requested: Iterable[str], sample: Sample) -> list[str]:
-    groups, names = registry().groups(), []
-    for name in requested:
-        key = str(name).strip().lower()
-        if key not in groups and key not in registry().by_family:
-            raise ModelTextError(f"Unknown family {key[:60]!r}. {suggestion(key, [*registry().by_family, *groups])}")
-        names += _members(groups[key], sample) if key in groups else [key]
-    if not names:
-        raise LossregError("families is empty: name at least one, or pass None for the default set.")
-    return list(dict.fromkeys(names))
-
-
-def _members(group: list[str], sample: Sample) -> list[str]:
-    """Those of a group whose likelihoods compare on these data: counts, amounts with zeros, or positive amounts."""
-    counts = [name for name in group if lookup(name)[1].discrete]
-    mixed = [name for name in group if name not in counts and "atoms" in lookup(name)[0].hooks]
-    values = sample.values
-    if values.min() >= 0:
-        # Amounts may be whole numbers too. Counts are small ones, with zeros or many repeats.
-        repeated = values.min() == 0 or np.unique(values).size <= sample.n / 2
-        if (
-            counts
-            and not np.any(values % 1)
-            and repeated
-            and np.median(values[values > 0] if values.any() else 0) < 100
-        ):
-            return counts
-        if mixed and values.min() == 0:
-            return mixed
-    return [name for name in group if name not in counts] or group
+def _losses_on_atoms(fit: Fit) -> int:
+    """How many of the exact losses the fit gives a probability rather than a density."""
+    likelihood, exact = fit._problem.likelihood, fit._problem.data.exact.x
+    if likelihood.family.discrete:
+        return exact.size
+    return int(np.count_nonzero(likelihood.law(fit._estimate).is_atom(exact))) if likelihood.has_atoms else 0

@@ -5,11 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lossreg._fitting.comparison import Comparison, rank
-from lossreg._fitting.fitting import fit_sample
+from lossreg._fitting.comparison import Comparison, best_of, rank
 from lossreg._fitting.preparation import prepare
 from lossreg._fitting.result import Fit
-from lossreg._plugins.registry import registry
 
 
 def fit(
@@ -80,9 +78,7 @@ def fit(
     761
     """
     sample = prepare(losses, threshold, limit, censored, weights, upper, ceiling, covariates, exposure)
-    if isinstance(family, str) and family.strip().lower() in registry().by_family:
-        return fit_sample(family, sample, fixed, approach)
-    return rank(sample, [family], fixed, approach).best
+    return best_of(family, sample, fixed, approach)
 
 
 def compare(

@@ -4,7 +4,7 @@ The covariance is the inverse of the observed information in the search's coordi
 delta method (Pawitan, In All Likelihood, 2001).
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,12 +16,18 @@ from lossreg._fitting.search.profile import Profile
 from lossreg._fitting.search.space import Space
 from lossreg._fitting.search.spikes import is_spike
 from lossreg._fitting.search.starts import starting_rows
+from lossreg._fitting.search.ties import Peak, peak_on_losses
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import Objective, Point, inverse_hessian, maximise
 from lossreg._plugins.observations import Observations
 
 MAX_PROFILE_DISTANCE = 40.0  # a factor of e^40 from the estimate is past the digits of a float, and so is no bound
 _SAME_MAXIMUM = 0.2  # iterations stopped at a tolerance of 1e-3 end within this of their maximum; set by trial
+# If the probability within d of an end that moves with the parameters falls as d^a, the estimates are normal only for
+# a > 2 (Smith, Biometrika 72, 1985). For the GPD a is -1 / xi.
+_LEAST_REGULAR_POWER = 2.0
+_NEAR_END = np.array([1e-5, 1e-6])  # shares of the range of the losses: near enough to measure a to five digits
+_NUDGE = 1e-6  # of the coordinates, to see whether an end moves with them
 
 
 def on_boundary(likelihood: Likelihood, estimate: Mapping[str, float]) -> list[str]:
@@ -37,6 +43,7 @@ class Inference:
 
     def __init__(self, problem: Problem, estimate: dict[str, float]) -> None:
         self.likelihood, self.estimate, self._data = problem.likelihood, estimate, problem.data
+        self._origin = problem.origin
         self.free = [parameter.name for parameter in self.likelihood.free]
         edges = on_boundary(self.likelihood, estimate)
         self.names = [name for name in self.free if name not in edges]
@@ -146,7 +153,11 @@ class Inference:
     def covariance(self, names: Sequence[str]) -> Array | None:
         """Of these reported parameters; None unless each of them has a standard error."""
         with np.errstate(all="ignore"):
-            if self.root is None or not set(names) <= self.reported(self.estimate).keys():
+            if (
+                self._abrupt_end is not None
+                or self.root is None
+                or not set(names) <= self.reported(self.estimate).keys()
+            ):
                 return None
             rows = np.array([self._responses(name, self.root) for name in names])
         return rows @ rows.T if np.all(np.any(np.abs(rows) > 0, axis=1)) and np.isfinite(rows).all() else None
@@ -154,3 +165,57 @@ class Inference:
     def stderr(self, name: str) -> float | None:
         covariance = None if name in self.likelihood.fixed else self.covariance([name])
         return None if covariance is None else float(np.sqrt(covariance[0, 0]))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _abrupt_end(self) -> float | None:
+        """An end of the support that was estimated, and at which the density falls too steeply for normal theory."""
+        if self.likelihood.has_atoms or not self.free or not self._data.exact.x.size:
+            return None
+        law, data = self.likelihood.law(self.estimate), self._data
+        if (law.lo, law.hi) == self.likelihood.family.support:
+            return None
+        nudged = self.likelihood.law(self.space.params(self.maximum.u + _NUDGE * np.cos(range(len(self.free)))))
+        distances = _NEAR_END * np.ptp(data.recorded.x)
+        # Near an end that a limit, a ceiling or a threshold hides, no loss is seen, and the theory holds.
+        seen_above = data.censored.x.max(initial=-np.inf) < data.exact.x.max() and not data.ceilings.w.size
+        seen_below = data.thresholds.x.min(initial=np.inf) <= law.lo or data.thresholds.n < data.recorded.n
+        for end, moved, log_tail, side, seen in (
+            (law.hi, nudged.hi, law.logsf, -1, seen_above),
+            (law.lo, nudged.lo, law.logcdf, 1, seen_below),
+        ):
+            if seen and np.isfinite(end) and moved != end:
+                power = np.diff(log_tail(end + side * distances)) / np.diff(np.log(distances))
+                if power[0] < _LEAST_REGULAR_POWER:
+                    return float(end)
+        return None
+
+    @cached_property
+    def peak(self) -> Peak | None:
+        """A peak of the fitted density on one recorded amount, if the likelihood owes much to one."""
+        with np.errstate(all="ignore"):
+            return peak_on_losses(self.likelihood, self.estimate, self._data)
+
+    def notes(self) -> Iterator[str]:
+        """Sentences on why the likelihood or the standard errors may mislead."""
+        if self.peak:
+            amount = f"{self.peak.amount + self._origin:,.10g}"
+            where = f"{self.peak.losses:,g} losses are tied at" if self.peak.losses > 1 else "One loss lies at"
+            yield (
+                f"{where} {amount}, and the fit puts a sharp peak on that amount, which adds about "
+                f"{self.peak.gain:,.0f} to its log-likelihood. That says nothing about large losses, so do not trust "
+                "this fit's AIC or its tail."
+            )
+        if self.whole:
+            yield f"There are no standard errors while the whole number {self.whole[0]} is estimated."
+        elif self.names and self.covariance(self.names) is None:
+            yield (
+                "The likelihood has no curvature to measure here, so there are no standard errors."
+                if self._abrupt_end is None
+                else f"The fitted law ends abruptly at {self._abrupt_end + self._origin:,.6g}. The theory of maximum "
+                "likelihood does not hold at such an end, so there are no standard errors, and intervals are rough."
+            )
+        else:
+            for name in (self.free[j] for j in self._kinked):
+                if np.any(self._data.exact.x == self.estimate[name]):
+                    yield f"{name} lies on a loss, where the likelihood has a kink, so standard errors are rough."

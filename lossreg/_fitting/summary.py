@@ -1,4 +1,4 @@
-"""Fits and comparisons in words."""
+"""A fit in words."""
 
 from __future__ import annotations
 
@@ -6,13 +6,10 @@ import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from lossreg._fitting.inference import on_boundary
 from lossreg._fitting.search.spikes import on_edge
 
 if TYPE_CHECKING:
-    from lossreg._fitting.comparison import Comparison
     from lossreg._fitting.result import Fit
 
 
@@ -39,14 +36,7 @@ def notes(fit: Fit) -> Iterator[str]:
         )
     if (tail := fit.model.tail()).index <= 1:
         yield f"The fitted mean is infinite ({tail}), and so is TVaR."
-    if whole := fit._inference.whole:
-        yield f"There are no standard errors while the whole number {whole[0]} is estimated."
-    elif fit.estimated and fit.cov is None:
-        yield "The likelihood has no curvature to measure here, so there are no standard errors."
-    else:
-        for parameter in likelihood.free:
-            if parameter.search == "kinks" and np.any(data.exact.x == estimate[parameter.name]):
-                yield f"{parameter.name} lies on a loss, where the likelihood has a kink, so standard errors are rough."
+    yield from fit._inference.notes()
 
 
 def describe_fit(fit: Fit) -> str:
@@ -63,24 +53,8 @@ def describe_fit(fit: Fit) -> str:
         shown = "fixed" if name in fit._problem.fixed else "-" if error is None else f"{error:.5g}"
         lines.append(f"  {name:<{width}} {value:>13.6g} {shown:>13}")
     lines.append(f"  log-likelihood {fit.loglik:.4f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}, status {fit.status}")
-    return "\n".join([*lines, *_wrapped(fit.message)])
+    return "\n".join([*lines, *wrapped(fit.message)])
 
 
-def describe_comparison(comparison: Comparison) -> str:
-    width = max(len("family"), *(len(row.family) for row in comparison))
-    lines = [f"{'family':<{width}}  {'status':<8} {'loglik':>14} {'AIC':>12} {'BIC':>12} {'weight':>7}"]
-    weights = comparison.weights
-    for row in comparison:
-        figures = (
-            ""
-            if row.aic is None
-            else f" {row.loglik:>14.4f} {row.aic:>12.2f} {row.bic:>12.2f} {weights[row.family]:>7.3f}"
-        )
-        lines.append(f"{row.family:<{width}}  {row.status:<8}{figures}".rstrip())
-    for row in comparison:
-        lines += _wrapped(row.message if row.aic is None or not row.message else f"{row.family}: {row.message}")
-    return "\n".join(lines)
-
-
-def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(text, 79, initial_indent="  ", subsequent_indent="    ")
+def wrapped(text: str, indent: str = "  ") -> list[str]:
+    return textwrap.wrap(text, 79, initial_indent=indent, subsequent_indent=indent + "  ")
