@@ -6,22 +6,26 @@ once, and millions of cells cost little more than `float` does.
 
 import math
 import re
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import chain, compress, repeat
+from functools import cached_property, lru_cache
+from itertools import accumulate, chain, compress, repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lossreg._files.numbers import Mark, currency_of, parse
+from lossreg._files.numbers import Mark, currency_of, parse, stored
 
-CHUNK = 4096
+BETWEEN = "\0"  # No cell holds one: the readers remove them.
 UNCALCULATED = "<formula with no cached value>"
 
-_BETWEEN = "\0"  # No cell holds one: the text reader removes them, and XML has none.
+# Some cells of a column: their texts with BETWEEN between them, or numbers that the file stores as such, NaN for blank.
+Chunk = str | NDArray[np.float64]
+
 _TIME_OF_DAY = re.compile(r"[ T][0-9]{1,2}:[0-9:.]+(?![^\0])")
 _NINES = bytes.maketrans(b"12345678", b"99999999")
+_NINE, _ZERO = b"90"
 
 
 @dataclass
@@ -29,17 +33,19 @@ class Column:
     """The cells under one heading. `label` is how a message names the column."""
 
     label: str
-    _chunks: list[str] = field(default_factory=list)
+    _chunks: list[Chunk] = field(default_factory=list)
 
-    def extend(self, cells: list[str]) -> None:
-        """Add CHUNK cells, or fewer at the end."""
-        self._chunks.append(_BETWEEN.join(cells))
+    def extend(self, chunk: Chunk) -> None:
+        """Add cells."""
+        self._chunks.append(chunk)
 
     def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(chunk.split(_BETWEEN) for chunk in self._chunks)
+        return chain.from_iterable(map(_cells, self._chunks))
 
     def __getitem__(self, index: int) -> str:
-        return self._chunks[index // CHUNK].split(_BETWEEN)[index % CHUNK]
+        starts = [0, *accumulate(map(_size, self._chunks))]
+        at = bisect_right(starts, index) - 1
+        return _cells(self._chunks[at])[index - starts[at]]
 
     @cached_property
     def shapes(self) -> set[str]:
@@ -57,7 +63,7 @@ class Column:
     def where(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
         """The rows whose cell passes a test, which must not depend on the cell's digits."""
         wanted = set(filter(test, self.shapes))
-        return np.concatenate([_having(chunk, wanted, shapes) for chunk, shapes in self._with_shapes()])
+        return np.concatenate(list(map(_having, self._chunks, self._shapes_by_chunk, repeat(wanted))))
 
     def texts(self, where: NDArray[np.bool_]) -> dict[int, str]:
         """These rows' cells, by index."""
@@ -66,10 +72,9 @@ class Column:
 
     def without_times(self) -> "Column":
         """The column with the times of day cut from its dates, which leaves few distinct cells."""
-        return Column(self.label, [_TIME_OF_DAY.sub("", chunk) if ":" in chunk else chunk for chunk in self._chunks])
-
-    def _with_shapes(self) -> Iterator[tuple[str, set[str]]]:
-        return zip(self._chunks, self._shapes_by_chunk, strict=True)
+        timed = [isinstance(chunk, str) and ":" in chunk for chunk in self._chunks]
+        chunks = zip(self._chunks, timed, strict=True)
+        return Column(self.label, [_TIME_OF_DAY.sub("", str(chunk)) if cut else chunk for chunk, cut in chunks])
 
     def numbers(self, mark: Mark) -> NDArray[np.float64]:
         """Every cell as a number, NaN where it is blank or unreadable."""
@@ -83,23 +88,41 @@ class Column:
         return list(codes), np.fromiter(map(codes.__getitem__, self), np.int32)
 
 
-def _shapes(chunk: str) -> list[str]:
-    masked = chunk.encode().translate(_NINES)
-    for zeros in (8, 4, 2, 1):
-        masked = masked.replace(b"9" + b"0" * zeros, b"9" + b"9" * zeros)
-    return masked.decode().split(_BETWEEN)
+def _size(chunk: Chunk) -> int:
+    return chunk.count(BETWEEN) + 1 if isinstance(chunk, str) else chunk.size
 
 
-def _having(chunk: str, wanted: set[str], shapes: set[str]) -> NDArray[np.bool_]:
+def _cells(chunk: Chunk) -> list[str]:
+    if isinstance(chunk, str):
+        return chunk.split(BETWEEN)
+    return ["" if math.isnan(value) else stored(value) for value in chunk.tolist()]
+
+
+def _shapes(chunk: Chunk) -> list[str]:
+    if not isinstance(chunk, str):
+        return np.where(np.isnan(chunk), "", "9").tolist()
+    masked = np.frombuffer(bytearray(chunk.encode().translate(_NINES)), np.uint8)
+    masked[1:] += ((masked[1:] == _ZERO) & (masked[:-1] >= _ZERO) & (masked[:-1] <= _NINE)) * np.uint8(_NINE - _ZERO)
+    return masked.tobytes().decode().split(BETWEEN)
+
+
+def _having(chunk: Chunk, shapes: set[str], wanted: set[str]) -> NDArray[np.bool_]:
     if wanted.isdisjoint(shapes):
-        return np.zeros(chunk.count(_BETWEEN) + 1, bool)
+        return np.zeros(_size(chunk), bool)
     return np.fromiter(map(wanted.__contains__, _shapes(chunk)), bool)
 
 
-def _convert(chunk: str, shapes: set[str], mark: Mark) -> NDArray[np.float64]:
+@lru_cache(maxsize=1024)  # Each chunk has much the same shapes.
+def _meaning(shape: str, mark: Mark) -> tuple[float, str]:
+    return parse(shape, mark), currency_of(shape)
+
+
+def _convert(chunk: Chunk, shapes: set[str], mark: Mark) -> NDArray[np.float64]:
     """Bluntly strip what is not part of the number, for the shapes where that agrees with the careful parser."""
-    meant = {shape: parse(shape, mark) for shape in shapes}
-    ornaments = sorted({currency_of(shape) for shape in meant} - {""}, key=len, reverse=True)
+    if not isinstance(chunk, str):
+        return chunk
+    meant = {shape: _meaning(shape, mark) for shape in shapes}
+    ornaments = sorted({currency for _, currency in meant.values()} - {""}, key=len, reverse=True)
     ornaments += [*" '\u00a0\u202f\u2019", "," if mark == "point" else "."]
 
     def bare(text: str) -> str:
@@ -107,11 +130,11 @@ def _convert(chunk: str, shapes: set[str], mark: Mark) -> NDArray[np.float64]:
             text = text.replace(ornament, "")
         return text.replace(",", ".")
 
-    quick = {shape for shape, value in meant.items() if _float(bare(shape)) == value}
-    stripped = bare(chunk).split(_BETWEEN)
+    quick = {shape for shape, (value, _) in meant.items() if _float(bare(shape)) == value}
+    stripped = bare(chunk).split(BETWEEN)
     if len(quick) == len(meant):
         return np.fromiter(map(float, stripped), float, len(stripped))
-    cells = zip(chunk.split(_BETWEEN), _shapes(chunk), stripped, strict=True)
+    cells = zip(chunk.split(BETWEEN), _shapes(chunk), stripped, strict=True)
     return np.array([float(s) if shape in quick else parse(c, mark) if c else math.nan for c, shape, s in cells])
 
 

@@ -80,7 +80,8 @@ def evident_column(headings: Mapping[int, str], cells: Mapping[int, Sequence[str
     """
     kinds = {column: kind_of(heading) for column, heading in headings.items()}
     for column, kind in kinds.items():
-        if kind != "amount" and _serial_numbers(cells[column]) and (kind == "vague" or not headings[column]):
+        counting = _serial_numbers(cells[column]) and (kind == "vague" or not headings[column])
+        if counting or (kind == "vague" and "amount" in kinds.values() and _reference_numbers(cells[column])):
             kinds[column] = "label"
     rivals = [column for column, kind in kinds.items() if kind in ("amount", "vague")]
     others = {kind for column, kind in kinds.items() if column not in rivals}
@@ -90,6 +91,13 @@ def evident_column(headings: Mapping[int, str], cells: Mapping[int, Sequence[str
     if len(unlabelled) == 1 and headings[column := unlabelled[0]] and kinds[column] in ("amount", "unknown"):
         return None if _serial_numbers(cells[column]) else column
     return None
+
+
+def _reference_numbers(cells: Sequence[str]) -> bool:
+    """Whether the cells are different whole numbers of one length, and not round ones."""
+    digits = {cell.strip() for cell in cells if cell.strip().isdigit()}
+    distinct = len(digits) == len(cells) > 2
+    return distinct and len(set(map(len, digits))) == 1 and not all(cell.endswith("0") for cell in digits)
 
 
 def _serial_numbers(cells: Sequence[str], fewest: int = 3) -> bool:

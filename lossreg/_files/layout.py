@@ -4,18 +4,26 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
 
 from lossreg._errors import LossregError, suggestion
+from lossreg._files.blocks import Row
 from lossreg._files.column import UNCALCULATED
-from lossreg._files.headings import key
-from lossreg._files.numbers import CURRENCY, is_number, quote, shown
-
-Row = list[str]
+from lossreg._files.headings import is_familiar, key, names_losses
+from lossreg._files.numbers import CURRENCY, is_dash, is_number, quote, shown
 
 _HEADER_WITHIN = 100
+_LONGEST_HEADING = 2  # words: more, alone in a row, are taken for a title if a shorter heading follows
+_SPOILT = re.compile(
+    r"\W*(?:ca?\.? ?|approx\.? ?|about )?[0-9]"
+)  # an amount that cannot be read, such as '>500' or '12x'
 _LOSS_NAME = re.compile(r"(?:(?:gross|net|loss|claim)[ _]?)?(?:loss|amount|claim|paid|incurred|severity|value)|x")
 _UNIT = re.compile(rf"(?:in )?[kmMT]? ?{CURRENCY}(?: ?(?:[kmM]|'?000s?))?|%|[\[(].*[\])]|units?|kg|g|m|s")
-MISSING = re.compile(r"n/?a|nan|null|none|[-+]?inf(?:inity)?|tb[acd]|unknown|[-?.]+|#[a-z/0]+[!?]|#n/a|#+")
+MISSING = re.compile(
+    r"n[/.]?a\.?|nan|null|none|nil|[-+]?inf(?:inity)?|tb[acd]|unknown|missing|pending"
+    r"|not (?:known|available|applicable)|[-?.]+|#[a-z/0]+[!?]|#n/a|#+"
+)
 _DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}\b.*")
 
 
@@ -108,24 +116,62 @@ def _is_units(row: Row) -> bool:
     return bool(cells) and all(cell in blanks or (_UNIT.fullmatch(cell) and not is_number(cell)) for cell in cells)
 
 
+class _Likeness(NamedTuple):
+    """The signs that a row is the header, from the strongest."""
+
+    named: int  # how many of the user's headings it holds
+    fullness: int
+    of_losses: bool
+    above_data: bool
+    not_units: bool
+    familiar: int  # how many of its cells are common headings
+    not_title: bool
+
+
 def _find_header(head: list[Row], numbers: list[set[int]], usual: set[int], wanted: set[str]) -> int | None:
-    """The row most like a header, among those with a heading over a column of numbers."""
+    """The row most like a header, among those with a heading over a column of numbers.
+
+    Of adjacent rows that are equally like one, it is the first. The others are then reported as unreadable data,
+    whereas taking the last would drop them as titles.
+    """
     numeric = set().union(*numbers)
     last_data = max((i for i, found in enumerate(numbers) if found), default=len(head))
     wanted = {name for name in wanted if not (name.isdecimal() and len(name) < 4)}  # 2 is a position, 2020 a name.
-    best: tuple[int, ...] | None = None
+    data = {(j, _pattern(cell)) for row in compress(head, numbers) for j, cell in enumerate(row) if cell.strip()}
+    scores: dict[int, _Likeness] = {}
     after_data = False
     for i, row in enumerate(head[: min(last_data, _HEADER_WITHIN)]):
         keys = [key(cell) for cell in row]
         columns, named = filled(row), len(wanted.intersection(keys))
         words = {j for j in columns - numbers[i] if not (MISSING.fullmatch(keys[j]) or _DATE.fullmatch(keys[j]))}
-        familiar = any(map(_LOSS_NAME.fullmatch, keys))
+        words = {j for j in words if not is_dash(row[j])}
+        of_losses, familiar = any(map(names_losses, row)), sum(map(is_familiar, row))
+        like_data = any((j, _pattern(row[j])) in data for j in columns)
+        like_data = like_data or (bool(words & numeric) and all(_SPOILT.match(keys[j]) for j in words & numeric))
         possible = not numbers[i] and bool(words & numeric or (words and not numeric))
-        possible = possible and not any(map(_DATE.fullmatch, keys))
+        possible = possible and not any(map(_DATE.fullmatch, keys)) and (of_losses or familiar > 1 or not like_data)
         # A row below a full row of data is a damaged row, unless it clearly opens a table of its own.
-        opens_table = not after_data or familiar or (len(columns) > 1 and not filled(head[i - 1]))
+        opens_table = (
+            not after_data or any(map(_LOSS_NAME.fullmatch, keys)) or (len(columns) > 1 and not filled(head[i - 1]))
+        )
         if named or (possible and opens_table):
-            score = (named, len(columns & usual), familiar, not after_data, not _is_units(row), -i if after_data else i)
-            best = max(best, score) if best else score
+            unnamed_index = min(usual, default=0) not in columns and of_losses  # as pandas and R write it
+            is_title = len(columns) == 1 and len(keys[min(columns)].split()) > _LONGEST_HEADING
+            fullness = len(columns & usual) + unnamed_index
+            scores[i] = _Likeness(
+                named, fullness, of_losses, not after_data, not _is_units(row), familiar, not is_title
+            )
         after_data = after_data or (bool(numbers[i]) and columns >= usual)
-    return abs(best[-1]) if best else None
+    if not scores:
+        return None
+    best = max(scores.values())
+    tied = [i for i in scores if scores[i] == best]
+    header = tied[-1] if best.above_data else tied[0]
+    while header - 1 in tied and not (best.named or best.of_losses):
+        header -= 1
+    return header
+
+
+def _pattern(cell: str) -> str:
+    """What a cell shares with others of its kind: C017 is like C018, and A like B."""
+    return re.sub("^[A-Z]$", "A", re.sub("[0-9]+", "9", cell.strip()))

@@ -145,7 +145,7 @@ def extract_losses(
     rows = _Selection(table, values, skip_unreadable)
     if "upper" in arrays:
         _open_lowest_bands(table, values, arrays["upper"])
-    rows.keep_losses(drop_negative, grouped="upper" in arrays or "weights" in arrays)
+    rows.keep_losses(drop_negative, grouped="upper" in arrays)
     for option, array in arrays.items():
         missing = np.isnan(array) if option in numeric else fill_blanks(table, option, array, values, rows.used)
         rows.unreadable(option, missing)
@@ -178,9 +178,15 @@ class _Selection:
         self.used[table.empty] = False
 
     def keep_losses(self, drop_negative: bool, *, grouped: bool) -> None:
-        """Leave out the rows that hold no loss. In a `grouped` table, the sum of the amounts means nothing."""
+        """Leave out the rows that hold no loss. A `grouped` table has bands."""
         table, values = self._table, self._values
-        self._leave_out(find_totals(values, table.labels, table.odd, table.layout.usual), "a total")
+        totals = find_totals(values, table.labels, table.odd, table.layout.usual, table.empty, grouped=grouped)
+        self._leave_out(totals.certain, "a total")
+        for i in totals.doubtful:
+            table.notes.append(
+                f"Counted row {table.row_number(i)}, {values[i]:,.15g}, which is the sum of the other amounts, as may "
+                "happen by chance among round ones. If it is a total, delete it."
+            )
         texts = table.columns["column"].texts(self.used & np.isnan(values))
         heading = key(table.layout.names[table.positions["column"]])
         self._leave_out((i for i, text in texts.items() if not text.strip() or is_dash(text)), "no amount", texts)

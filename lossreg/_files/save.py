@@ -9,7 +9,20 @@ from lossreg._errors import LossregError
 
 
 def check_target(path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Raise now what `save` would raise about this path, so that long work is not wasted."""
+    """Raise now what `save` would raise about this path, so that long work is not wasted.
+
+    Parameters
+    ----------
+    path : str or path
+        The file that will be written.
+    overwrite : bool
+        Whether a file that exists may be replaced.
+
+    Raises
+    ------
+    LossregError
+        If the path is a folder, lies in no folder, or would replace a file unasked.
+    """
     target = Path(path)
     if target.is_dir():
         raise LossregError(f"{target} is a folder; name a file to write.")
@@ -20,7 +33,22 @@ def check_target(path: str | os.PathLike[str], *, overwrite: bool = False) -> No
 
 
 def save(path: str | os.PathLike[str], content: bytes, *, overwrite: bool = False) -> None:
-    """Write `content` whole or not at all. An existing file is replaced only with `overwrite`."""
+    """Write a file whole or not at all.
+
+    Parameters
+    ----------
+    path : str or path
+        The file to write.
+    content : bytes
+        What it will hold.
+    overwrite : bool
+        Whether a file that exists may be replaced.
+
+    Raises
+    ------
+    LossregError
+        If the file cannot be written, or exists and may not be replaced.
+    """
     check_target(path, overwrite=overwrite)
     target = Path(path).resolve()
     draft = target.with_name(f".lossreg-{secrets.token_hex(8)}.tmp")

@@ -3,22 +3,24 @@
 import gc
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from itertools import chain, islice
-from operator import itemgetter
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lossreg._errors import LossregError, suggestion
-from lossreg._files.column import CHUNK, Column
+from lossreg._files.blocks import Block, Row, after
+from lossreg._files.column import Column
+from lossreg._files.formats import Workbook, open_workbook
+from lossreg._files.formats.packed import unpack
+from lossreg._files.formats.parquet import is_parquet, parquet_blocks
+from lossreg._files.formats.text import DelimitedText
 from lossreg._files.headings import evident_column, key
-from lossreg._files.layout import Layout, Row, describe, filled, find_layout
-from lossreg._files.limits import MAX_COLUMNS, MAX_ROWS, OLE_SIGNATURE
+from lossreg._files.layout import Layout, describe, filled, find_layout
+from lossreg._files.limits import MAX_COLUMNS, MAX_ROWS
 from lossreg._files.numbers import Mark, is_number, quote
-from lossreg._files.text import DelimitedText
 from lossreg._files.totals import labelled_rows
-from lossreg._files.workbook import Workbook
 
 _HEAD_ROWS = 300
 _NAMING = ("by", "date", "covariate", "factor")  # The options whose columns say what a row is.
@@ -76,26 +78,41 @@ def list_rows(rows: list[int]) -> str:
 
 
 def read_table(content: bytes, form: Form, wanted: Mapping[str, str]) -> Table:
-    """Read the columns that `wanted` names. Without 'column' among its keys, the one numeric column is taken."""
-    if content.startswith((b"PK\x03\x04", b"PK\x05\x06", OLE_SIGNATURE)):
-        table, rows = _open_sheet(Workbook(content), form, wanted)
+    """Read the columns that `wanted` names. Without 'column' among its keys, the evident one holds the losses."""
+    content = unpack(content)
+    if book := open_workbook(content):
+        table, blocks = _open_sheet(book, form, wanted)
     elif form.sheet is not None:
-        raise LossregError("--sheet is for workbooks, and this is a text file.")
+        raise LossregError("--sheet is for workbooks, and this file is not one.")
+    elif is_parquet(content):
+        table, blocks = _open(parquet_blocks(content), replace(form, header_row=1), wanted)
     else:
         text = DelimitedText(content, form.encoding, form.separator, form.decimal)
-        table, rows = _open(text.rows(), form, wanted)
+        table, blocks = _open(text.blocks(), form, wanted)
         table.separator, table.notes = text.separator, text.notes
     try:
         _choose_columns(table, wanted)
     except LossregError as error:  # What was assumed about the file may be why.
         raise LossregError(" ".join([str(error), *table.notes])) from error
     with _collector_paused():
-        while chunk := list(islice(rows, CHUNK)):
-            _add_rows(table, chunk)
+        for block in blocks:
+            _add_rows(table, block)
     if table.size == len(table.empty):
         hint = " If spaces separate the columns, pass --separator space." * bool(table.above and table.separator)
         raise LossregError(f"There are no losses: no number stands below a header.{hint}")
     return table
+
+
+def rows_of(content: bytes) -> list[Row]:
+    """Every row of a small file as text, with no search for a header. Of a workbook, its first visible sheet."""
+    content = unpack(content)
+    if book := open_workbook(content):
+        blocks = chain.from_iterable(map(book.blocks, (book.visible or book.sheets)[:1]))
+    else:
+        blocks = chain(
+            parquet_blocks(content) if is_parquet(content) else DelimitedText(content, None, None, None).blocks()
+        )
+    return list(_rows_ahead(blocks, []))
 
 
 @contextmanager
@@ -111,11 +128,12 @@ def _collector_paused() -> Iterator[None]:
 
 
 def _open(
-    rows: Iterator[Row], form: Form, wanted: Mapping[str, str], sheet: str | None = None
-) -> tuple[Table, Iterator[Row]]:
+    blocks: Iterator[Block], form: Form, wanted: Mapping[str, str], sheet: str | None = None
+) -> tuple[Table, Iterator[Block]]:
     head: list[Row] = []
     used = cells = 0
-    for row in islice(rows, MAX_ROWS):
+    seen: list[Block] = []
+    for row in _rows_ahead(blocks, seen):
         if len(row) > MAX_COLUMNS:
             raise LossregError(f"Row {len(head) + 1} is over the limit of {MAX_COLUMNS:,} columns.")
         head.append(row)
@@ -127,10 +145,17 @@ def _open(
         head = [row[:width] + [""] * (width - len(row)) if row else row for row in head]
     layout = find_layout(head, list(wanted.values()), form.header_row)
     above = {i + 1: row for i, row in enumerate(head[: layout.start]) if i != layout.header and filled(row)}
-    return Table(layout, sheet, None, [], above), chain(head[layout.start :], rows)
+    return Table(layout, sheet, None, [], above), after(chain(seen, blocks), layout.start)
 
 
-def _open_sheet(book: Workbook, form: Form, wanted: Mapping[str, str]) -> tuple[Table, Iterator[Row]]:
+def _rows_ahead(blocks: Iterator[Block], seen: list[Block]) -> Iterator[Row]:
+    """The rows one by one, keeping in `seen` the blocks that were taken for them."""
+    for block in blocks:
+        seen.append(block)
+        yield from map(block.row, range(len(block)))
+
+
+def _open_sheet(book: Workbook, form: Form, wanted: Mapping[str, str]) -> tuple[Table, Iterator[Block]]:
     """The sheet asked for, or else the first visible one that has the wanted columns and a table of numbers."""
     if form.sheet is None:
         names = book.visible or book.sheets
@@ -138,17 +163,17 @@ def _open_sheet(book: Workbook, form: Form, wanted: Mapping[str, str]) -> tuple[
         raise LossregError(f"There is no sheet {quote(form.sheet)}. {suggestion(form.sheet, book.sheets)}")
     if not names:
         raise LossregError("The workbook has no worksheet.")
-    opened = {name: _open(book.rows(name), form, wanted, name) for name in names}
+    opened = {name: _open(book.blocks(name), form, wanted, name) for name in names}
 
     def merit(name: str) -> tuple[int, int]:
         layout = opened[name][0].layout
         return len({*map(key, layout.names)} & {*map(key, wanted.values())}), min(layout.data_rows, 4)
 
     chosen = max(names, key=merit)
-    table, rows = opened[chosen]
+    table, blocks = opened[chosen]
     if others := [quote(name) for name in names if name != chosen and merit(name)[1]]:
         table.notes.append(f"Read the sheet {quote(chosen)}, not {', '.join(others)}. --sheet chooses another.")
-    return table, rows
+    return table, blocks
 
 
 def _choose_columns(table: Table, wanted: Mapping[str, str]) -> None:
@@ -180,39 +205,35 @@ def _choose_columns(table: Table, wanted: Mapping[str, str]) -> None:
     table.columns = {option: Column(layout.label(position)) for option, position in table.positions.items()}
 
 
-def _add_rows(table: Table, rows: list[Row]) -> None:
-    first, width, loss = table.size, table.layout.width, table.positions["column"]
-    table.size += len(rows)
+def _add_rows(table: Table, block: Block) -> None:
+    first, width = table.size, table.layout.width
+    table.size += len(block)
     if table.size > MAX_ROWS:
         raise LossregError(f"The file is over the limit of {MAX_ROWS:,} rows.")
-    if set(map(len, rows)) != {width}:
-        for i, row in enumerate(rows, first):
-            if len(row) > width and table.separator is not None:
-                _check_surplus(table, i, row)
-            row += [""] * (width - len(row))
-    cells = {option: [row[position] for row in rows] for option, position in table.positions.items()}
+    if table.separator is not None:
+        for i in block.wider_than(width):
+            _check_surplus(table, first + i, block.row(i))
     for option, column in table.columns.items():
-        column.extend(cells[option])
+        column.extend(block.cells(table.positions[option]))
 
-    for i, label in (_nameless_rows(table, rows) | labelled_rows(rows)).items():
-        table.labels[first + i], table.odd[first + i] = label, rows[i]
-    if not all(map(str.strip, cells["column"])):
-        for i, row in enumerate(rows, first):
-            if not "".join(row).strip():
-                table.empty.append(i)
-            elif not row[loss].strip():
-                table.odd[i] = row
+    for i, label in (_nameless_rows(table, block) | labelled_rows(block)).items():
+        table.labels[first + i], table.odd[first + i] = label, block.row(i)
+    for i in block.blanks(table.positions["column"]):
+        if filled(row := block.row(i)):
+            table.odd[first + i] = row
+        else:
+            table.empty.append(first + i)
 
 
-def _nameless_rows(table: Table, rows: list[Row]) -> dict[int, str]:
+def _nameless_rows(table: Table, block: Block) -> dict[int, str]:
     """The rows that hold only amounts, where others open with a date or a name. They get the label ''."""
     opening, loss = min(table.layout.usual, default=0), table.positions["column"]
     amounts = {position for option, position in table.positions.items() if option.split()[0] not in _NAMING}
-    if opening in amounts or opening >= table.layout.width or all(map(itemgetter(opening), rows)):
+    if opening in amounts or opening >= table.layout.width:
         return {}
     amounts.update(table.layout.numeric)
     amounts.discard(opening)
-    return {i: "" for i, row in enumerate(rows) if not row[opening] and {loss} <= filled(row) <= amounts}
+    return {i: "" for i in block.blanks(opening) if {loss} <= filled(block.row(i)) <= amounts}
 
 
 def _check_surplus(table: Table, index: int, row: Row) -> None:

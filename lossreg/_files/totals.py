@@ -1,17 +1,20 @@
 """Rows of totals, which look like large losses."""
 
+import functools
 import math
 import re
 from collections import Counter
 from collections.abc import Mapping
-from itertools import chain
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lossreg._files.blocks import Block, Row
 from lossreg._files.column import UNCALCULATED
 from lossreg._files.headings import key
-from lossreg._files.layout import Row, filled
+from lossreg._files.layout import filled
 
 _TOTALS = [
     *("total", "totaal", "totalt", "totale", "totaux", "totals", "sum", "summe", "summa", "suma", "soma", "somme"),
@@ -31,31 +34,51 @@ _GROUP_STATISTIC = re.compile(rf".+ ({_STATISTIC})")
 _LABEL = re.compile(rf"\W*{_TOTAL}\b.*|.*\b{_TOTAL}\W*|{_BARE_LABEL.pattern}|{_GROUP_STATISTIC.pattern}")
 _HINT = re.compile(rf"\b(?:{_TOTAL}|{_STATISTIC}|dev|deviation)\b")
 _MAX_LABEL = 60
+_PUNCTUATION_AS_SPACES = bytes(code if code > 127 or chr(code).isalpha() else ord(" ") for code in range(256))
 
 # Totals are often taken before the amounts were rounded for display.
 _TOLERANCE = 1e-4
 # Among fewer losses, one may well equal the sum of the others.
 _FEWEST_FOR_UNLABELLED = 5
+# Round amounts are multiples of some step. If their sum is few steps, a large loss has a fair chance to equal it: of
+# the order of one in that number, and less among many losses, where few are as large as all the others together.
+_FEW_STEPS = 300
+_FEW_STEPS_TIMES_LOSSES = 10_000
 
 
-def labelled_rows(rows: list[Row]) -> dict[int, str]:
+class Totals(NamedTuple):
+    """The indices of the totals, and of amounts that equal a sum but may well do so by chance."""
+
+    certain: list[int]
+    doubtful: list[int]
+
+
+def labelled_rows(block: Block) -> dict[int, str]:
     """The rows that hold a word such as 'Total', with that cell. They may still be losses: 'Total loss of vessel'."""
-    letters = "\n".join(chain.from_iterable(rows)).encode().translate(None, b"0123456789.,")
-    text = "\n".join({*letters.decode().split()}).casefold()
+    text = b"\n".join({*block.words().translate(_PUNCTUATION_AS_SPACES).split()}).decode().casefold()
     if not _HINT.search(text):  # Few words are left, so this is a quick way past the rows that have no label.
         return {}
-    cells = (
-        cell for cell in set(chain.from_iterable(rows)) if len(cell) <= _MAX_LABEL and _HINT.search(cell.casefold())
-    )
+    rows = list(map(block.row, range(len(block))))
+    cells = (cell for cell in set().union(*rows) if len(cell) <= _MAX_LABEL and _HINT.search(cell.casefold()))
     labels = {cell for cell in cells if _LABEL.fullmatch(key(cell))}
     return {i: key(cell) for i, row in enumerate(rows) if not labels.isdisjoint(row) for cell in row if cell in labels}
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def find_totals(
-    amounts: NDArray[np.float64], labels: Mapping[int, str], rows: Mapping[int, Row], usual: set[int]
-) -> list[int]:
-    """The indices of totals among `amounts`, which are NaN where there is no number. `rows` has each labelled row."""
+    amounts: NDArray[np.float64],
+    labels: Mapping[int, str],
+    rows: Mapping[int, Row],
+    usual: set[int],
+    empty: list[int],
+    *,
+    grouped: bool,
+) -> Totals:
+    """The totals among `amounts`, which are NaN where there is no number.
+
+    `rows` has each labelled row, and `empty` the indices of the empty ones. In a `grouped` table, one of bands,
+    nobody adds up the amounts, so only a label marks a total.
+    """
     plain = ~np.isnan(amounts)
     plain[list(labels)] = False
     last = int(np.flatnonzero(plain)[-1]) if plain.any() else -1
@@ -63,9 +86,11 @@ def find_totals(
     uses, sums = Counter(labels.values()), Counter(labels[i] for i in adding_up)
 
     def is_total(i: int, label: str) -> bool:
-        if not label:
-            return i in adding_up
-        bare, at_foot, unique = _BARE_LABEL.fullmatch(label) is not None, i > last, uses[label] == 1
+        at_foot = i > last
+        if not label:  # A blank may also mean the same date or name as above, and then few such rows add up.
+            habit = sums[""] > uses[""] / 2 and (at_foot or sums[""] > 1)
+            return i in adding_up and (habit or not _by_chance(amounts[:i][plain[:i]], amounts[i]))
+        bare, unique = _BARE_LABEL.fullmatch(label) is not None, uses[label] == 1
         sparse = not filled(rows[i]) >= usual
         thin = sparse or len(usual) <= 2  # Nothing but the label says what the row is.
         if label.strip(": ") in _STATISTICS:
@@ -84,7 +109,28 @@ def find_totals(
     totals = [i for i, label in labels.items() if is_total(i, label)]
     counted = ~np.isnan(amounts)
     counted[totals] = False
-    return sorted([*totals, *(i for i in _unlabelled(amounts, np.flatnonzero(counted)) if plain[i])])
+    unlabelled = [] if grouped else [i for i in _unlabelled(amounts, np.flatnonzero(counted)) if plain[i]]
+    if not unlabelled:
+        return Totals(sorted(totals), [])
+    counted[unlabelled] = False
+    others, first = amounts[counted], unlabelled[0]
+    set_apart = (first + 1 if counted[first:].any() else first - 1) in empty and len(empty) < others.size / 2
+    with_statistic = not np.isin(amounts[unlabelled[1:]], others).all()
+    if _by_chance(others, amounts[first]) and not (set_apart or with_statistic):
+        return Totals(sorted(totals), [first])
+    return Totals(sorted(totals + unlabelled), [])
+
+
+def _by_chance(amounts: NDArray[np.float64], total: float) -> bool:
+    """Whether the amounts are so round that a loss could easily equal their sum."""
+    if not amounts.size or amounts.size > _FEW_STEPS_TIMES_LOSSES:
+        return False
+    step = functools.reduce(_common_step, (Fraction(f"{amount:.12g}") for amount in {*amounts.tolist(), total}))
+    return abs(total) <= step * min(_FEW_STEPS, _FEW_STEPS_TIMES_LOSSES // amounts.size)
+
+
+def _common_step(a: Fraction, b: Fraction) -> Fraction:
+    return Fraction(math.gcd(a.numerator, b.numerator), math.lcm(a.denominator, b.denominator))
 
 
 def _unlabelled(amounts: NDArray[np.float64], indices: NDArray[np.intp]) -> list[int]:

@@ -180,7 +180,7 @@ def uncalculated_by_xlsxwriter():
     [
         ("", "empty"),
         ("loss\n", "no losses"),
-        ("year loss\n2020 100\n2021 25\n", "--separator space"),
+        ("17 512.5\n23 130.0\n", "'17 512.5' may be one amount or 2 columns.*--separator space"),
         ("date,loss\na,1\nb,oops\nc,3\n", "Row 3, column 'loss': 'oops' is not a number"),
         ("loss\noops\n2\n3\n", "Row 2, column 'loss'"),
         ("gross\nn/a\n2\n3\n", "Row 2, column 'gross'"),
@@ -204,7 +204,7 @@ def uncalculated_by_xlsxwriter():
         (workbook(data=[["loss"], [5], ["#DIV/0!"], [7]]), "Row 3, column 'loss': '#DIV/0!'"),
         (workbook(data=[["loss"], [5], [True], [7]]), "Row 3, column 'loss': 'TRUE'"),
         (SAME["xlsx"][:-200], "damaged"),
-        (b"\xd0\xcf\x11\xe0" + bytes(100), r"\.xls workbook"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), "damaged"),
         (random.Random(0).randbytes(5000), "not a text file"),
     ],
     ids=lambda item: item[:30] if isinstance(item, str) else "binary",

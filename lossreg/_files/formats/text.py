@@ -5,14 +5,15 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
 from typing import Any
 
 from lossreg._errors import LossregError
-from lossreg._files.column import CHUNK
-from lossreg._files.numbers import Mark, is_number
+from lossreg._files.blocks import Block, TextRows, batches
+from lossreg._files.formats.lines import Lines, cell_ends
+from lossreg._files.formats.separators import find_separator
+from lossreg._files.numbers import Mark
 
-_SEPARATORS = "\t;|,"
+_PIECE_BYTES = 1 << 18  # read at a time: the arrays made from a piece stay in the processor's cache
 _SAMPLE_BYTES = 1 << 18
 _SAMPLE_LINES = 200
 _CONTROL = re.compile(b"[\x01-\x08\x0e-\x19\x1c-\x1e]")
@@ -28,42 +29,60 @@ class DelimitedText:
         # NULs pad fixed-width exports, and Ctrl-Z ends DOS files.
         content = self._as_utf8(content, encoding).replace(b"\0", b"").removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
         if len(_CONTROL.findall(content, 0, _SAMPLE_BYTES)) > min(len(content), _SAMPLE_BYTES) / 100:
-            raise LossregError("This is not a text file or a workbook. Save the losses as CSV, TSV or .xlsx.")
+            raise LossregError("This is not a text file or a workbook. Save the losses as CSV or .xlsx.")
         if declared := _SEP_LINE.match(content):
             content, separator = content[declared.end() :], separator or declared[1].decode()
         self._content = content
-        self.separator = separator or _sniff(_lines(content[:_SAMPLE_BYTES]).readlines()[:_SAMPLE_LINES], decimal)
+        self.separator = separator or find_separator(
+            _lines(content[:_SAMPLE_BYTES]).readlines()[:_SAMPLE_LINES], decimal
+        )
+        if self.separator == " " and not separator:
+            self.notes.append("Took the spaces to separate columns. If they group thousands, pass --separator tab.")
         if self.separator in '"\r\n':
             raise LossregError(f"{self.separator!r} cannot separate columns. Name the separator with --separator.")
 
-    def rows(self) -> Iterator[list[str]]:
+    def blocks(self) -> Iterator[Block]:
         """Every row, blank ones included, so that they are numbered as a spreadsheet would number them."""
-        return chain.from_iterable(self._chunks())
+        content, start = self._content, 0
+        while start < len(content) and self.separator.isascii() and self.separator != " ":
+            end = content.find(b"\n", start + _PIECE_BYTES) + 1 or len(content)
+            piece = content[start:end]
+            if len(piece) > 2 * _PIECE_BYTES:
+                break
+            if b"\r" in piece:
+                piece = piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            piece += b"\n" * (not piece.endswith(b"\n"))
+            if (ends := cell_ends(piece, self.separator)) is None:
+                break  # A cell may span lines, so the csv module reads all the rest.
+            lines = Lines.if_regular(piece, ends)
+            yield from self._parsed(piece) if lines is None else [lines]
+            start = end
+        yield from self._parsed(content[start:])
 
-    def _chunks(self) -> Iterator[list[list[str]]]:
-        reader, count, quotes_checked = self._reader(strict=False), 0, False
+    def _parsed(self, text: bytes) -> Iterator[Block]:
+        reader, count, quotes_checked = self._reader(text, strict=False), 0, False
         try:
-            while chunk := list(islice(reader, CHUNK)):
-                count += len(chunk)
+            for rows in batches(reader):
+                count += len(rows)
                 if reader.line_num > count and not quotes_checked:
                     self._check_quotes()
                     quotes_checked = True
-                yield chunk
+                yield TextRows([_without_last_blanks(row) for row in rows] if self.separator == " " else rows)
         except csv.Error as error:
             self._check_quotes()
-            raise LossregError(f"Line {reader.line_num} cannot be read: {error}.") from error
+            raise LossregError(f"The file cannot be read: {error}.") from error
 
     def _check_quotes(self) -> None:
         """A cell spans lines. Make sure that it was meant to, since a stray quote swallows the rows after it."""
         row = 1
         try:
-            for _ in self._reader(strict=True):
+            for _ in self._reader(self._content, strict=True):
                 row += 1
         except csv.Error as error:
             raise LossregError(f"Row {row} has an unmatched quote, or a cell that is too long: {error}.") from error
 
-    def _reader(self, *, strict: bool) -> Any:
-        return csv.reader(_lines(self._content), delimiter=self.separator, skipinitialspace=True, strict=strict)
+    def _reader(self, text: bytes, *, strict: bool) -> Any:
+        return csv.reader(_lines(text), delimiter=self.separator, skipinitialspace=True, strict=strict)
 
     def _as_utf8(self, content: bytes, encoding: str | None) -> bytes:
         encoding = _wide_encoding(content, marked_only=encoding is not None) or encoding
@@ -109,33 +128,6 @@ def _wide_encoding(content: bytes, *, marked_only: bool) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _split(lines: list[str], separator: str) -> list[list[str]]:
-    try:
-        return [row for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if any(row)]
-    except csv.Error:  # Reading the rows will say what is wrong.
-        return []
-
-
-def _sniff(lines: list[str], decimal: Mark | None) -> str:
-    """The separator that leaves the most characters in whole numbers. A file of one column gets a tab."""
-    tables = {separator: _split(lines, separator) for separator in _SEPARATORS}
-    numeric = {s: sum(len(cell) for row in rows for cell in row if is_number(cell)) for s, rows in tables.items()}
-    splitting = [s for s, rows in tables.items() if sum(len(row) > 1 for row in rows) >= len(rows) / 2]
-    if others := [s for s in splitting if s != "," and (numeric[s] or not numeric[","])]:
-        return max([*others, ","], key=lambda s: numeric[s] * (s in splitting))
-    whole = [row[0] for row in tables["\t"]]
-    with_comma = [line for line in whole if "," in line and re.search("[0-9]", line)]
-    if sum(map(is_number, with_comma)) < len(with_comma) / 2 or not any(map(is_number, whole)):
-        return ","
-    return "," if _commas_separate(whole, tables[","], decimal) else "\t"
-
-
-def _commas_separate(lines: list[str], rows: list[list[str]], decimal: Mark | None) -> bool:
-    """Whether lines such as '12,5' hold two cells and not one number."""
-    first = next(i for i, line in enumerate(lines) if is_number(line))
-    titles = [row for row in rows[:first] if not any(map(is_number, row))]
-    if titles:
-        return len(titles[-1]) > 1
-    ragged = len({len(row) for row in rows}) > 1
-    padded = any(re.match("0[0-9]", cell) for row in rows for cell in row[1:])
-    return not (ragged or padded or decimal)
+def _without_last_blanks(row: list[str]) -> list[str]:
+    """Spaces at the end of a line open no column."""
+    return row[:-1] if row and not row[-1] else row

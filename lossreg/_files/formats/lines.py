@@ -1,0 +1,77 @@
+"""Lines of delimited text that are regular enough to be cut into columns by numpy, several times faster than by csv."""
+
+import csv
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lossreg._files.blocks import Row, blanks_among
+from lossreg._files.column import BETWEEN, Chunk
+
+_QUOTE, _NEWLINE, _SPACE, _LAST_ASCII = b'"\n \x7f'
+
+
+def cell_ends(text: bytes, separator: str) -> NDArray[np.intp] | None:
+    """Where each cell ends in lines that end in a newline. None unless all quotes are round whole cells of one line."""
+    characters = np.frombuffer(text, np.uint8)
+    breaks = (characters == ord(separator)) | (characters == _NEWLINE)
+    if _QUOTE not in text:
+        return np.flatnonzero(breaks)
+    is_quote = characters == _QUOTE
+    inside, quotes = np.logical_xor.accumulate(is_quote), np.flatnonzero(is_quote)
+    if inside[characters == _NEWLINE].any() or not (breaks[quotes[::2] - 1].all() and breaks[quotes[1::2] + 1].all()):
+        return None
+    return np.flatnonzero(breaks & ~inside)
+
+
+class Lines:
+    """Lines that each have the same number of cells. `ends` has a row for each, which says where its cells end."""
+
+    def __init__(self, text: bytes, ends: NDArray[np.intp]) -> None:
+        self._text, self._ends = text, ends
+        self._characters = np.frombuffer(text, np.uint8)
+        self._starts = np.concatenate([[0], ends.ravel()[:-1] + 1]).reshape(ends.shape)
+
+    @classmethod
+    def if_regular(cls, text: bytes, ends: NDArray[np.intp]) -> "Lines | None":
+        """The lines, if they are equally wide and not too long for the csv module."""
+        closing = np.frombuffer(text, np.uint8)[ends] == _NEWLINE
+        width, count = int(closing.argmax()) + 1, np.count_nonzero(closing)
+        if ends.size != width * count or not closing[width - 1 :: width].all():
+            return None
+        too_long = np.diff(ends[width - 1 :: width], prepend=0).max() > csv.field_size_limit()
+        return None if too_long else cls(text, ends.reshape(count, width))
+
+    def __len__(self) -> int:
+        return len(self._ends)
+
+    def row(self, index: int) -> Row:
+        spans = zip(self._starts[index].tolist(), self._ends[index].tolist(), strict=True)
+        return [self._text[start:end].decode().strip('"') for start, end in spans]
+
+    def cells(self, position: int) -> Chunk:
+        if position >= self._ends.shape[1]:
+            return BETWEEN * (len(self) - 1)
+        starts, stops = self._starts[:, position], self._ends[:, position] + 1
+        sizes = stops - starts
+        joins = np.cumsum(sizes)
+        taken = self._characters[np.arange(joins[-1]) + np.repeat(stops - joins, sizes)]
+        taken[joins - 1] = ord(BETWEEN)
+        return taken[:-1].tobytes().replace(b'"', b"").decode()
+
+    def blanks(self, position: int) -> list[int]:
+        if position < self._ends.shape[1]:
+            starts, ends = self._starts[:, position], self._ends[:, position]
+            starts = starts + (self._characters[starts] == _QUOTE)
+            first: Any = self._characters[starts]
+            if ((starts < ends) & (first > _SPACE) & (first < _LAST_ASCII) & (first != _QUOTE)).all():
+                return []
+        return blanks_among(str(self.cells(position)).split(BETWEEN))
+
+    def wider_than(self, width: int) -> Iterable[int]:
+        return range(len(self)) if self._ends.shape[1] > width else ()
+
+    def words(self) -> bytes:
+        return self._text
