@@ -15,6 +15,7 @@ from itertools import accumulate, chain, compress, repeat
 import numpy as np
 from numpy.typing import NDArray
 
+from lossreg._files.decimals import Decimals
 from lossreg._files.numbers import Mark, currency_of, parse, stored
 
 BETWEEN = "\0"  # No cell holds one: the readers remove them.
@@ -54,7 +55,7 @@ class Column:
 
     @cached_property
     def _shapes_by_chunk(self) -> list[set[str]]:
-        return [set(_shapes(chunk)) for chunk in self._chunks]
+        return [set(_shapes(_examples(chunk))) for chunk in self._chunks]
 
     def first(self, wanted: set[str]) -> int:
         """The index of the first cell that has one of these shapes."""
@@ -98,11 +99,20 @@ def _cells(chunk: Chunk) -> list[str]:
     return ["" if math.isnan(value) else stored(value) for value in chunk.tolist()]
 
 
+def _examples(chunk: Chunk) -> Chunk:
+    """Cells that have all the chunk's shapes, and few of them where that is quick to find."""
+    if not isinstance(chunk, str):
+        return np.unique(np.where(np.isnan(chunk), np.nan, 0.0))
+    return decimals.examples() if (decimals := Decimals(chunk)).plain else chunk
+
+
 def _shapes(chunk: Chunk) -> list[str]:
     if not isinstance(chunk, str):
         return np.where(np.isnan(chunk), "", "9").tolist()
     masked = np.frombuffer(bytearray(chunk.encode().translate(_NINES)), np.uint8)
-    masked[1:] += ((masked[1:] == _ZERO) & (masked[:-1] >= _ZERO) & (masked[:-1] <= _NINE)) * np.uint8(_NINE - _ZERO)
+    before = masked[:-1]
+    inner_zeros = (masked[1:] == _ZERO) & ((before == _ZERO) | (before == _NINE))
+    masked[1:] += inner_zeros * np.uint8(_NINE - _ZERO)
     return masked.tobytes().decode().split(BETWEEN)
 
 
@@ -131,7 +141,14 @@ def _convert(chunk: Chunk, shapes: set[str], mark: Mark) -> NDArray[np.float64]:
         return text.replace(",", ".")
 
     quick = {shape for shape, (value, _) in meant.items() if _float(bare(shape)) == value}
-    stripped = bare(chunk).split(BETWEEN)
+    bared = bare(chunk)
+    if (
+        meant.keys() <= quick | {""}
+        and (decimals := Decimals(bared)).plain
+        and (values := decimals.values()) is not None
+    ):
+        return values
+    stripped = bared.split(BETWEEN)
     if len(quick) == len(meant):
         return np.fromiter(map(float, stripped), float, len(stripped))
     cells = zip(chunk.split(BETWEEN), _shapes(chunk), stripped, strict=True)

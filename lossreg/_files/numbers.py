@@ -39,6 +39,7 @@ _AMOUNT = re.compile(
     rf"(?P<close>[-) ]*)(?P<suffix>{CURRENCY})?(?P<after>[-) ]*)"
 )
 _DASH = re.compile(rf"(?:{CURRENCY} ?)?[-\u2014]{{1,3}}(?: ?{CURRENCY})?")
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(?:\.[0-9]{1,30})?")
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
 
 
@@ -54,7 +55,7 @@ _TO_PYTHON = {"point": str.maketrans("", "", ",' -"), "comma": str.maketrans(","
 
 def plain_text(text: str) -> str:
     """Text with single plain spaces, plain signs and digits, and no apostrophe that marks it as text."""
-    return " ".join(text.translate(_PLAIN_FORMS).split()).removeprefix("'")
+    return " ".join((text if text.isascii() else text.translate(_PLAIN_FORMS)).split()).removeprefix("'")
 
 
 def _match(text: str) -> re.Match[str] | None:
@@ -80,7 +81,9 @@ def parse(text: str, mark: Mark) -> float:
 
 def is_number(text: str) -> bool:
     """Whether `text` is an amount with one decimal mark or the other."""
-    return any(not math.isnan(parse(text, mark)) for mark in MARKS)
+    if _PLAIN_NUMBER.fullmatch(text):
+        return True
+    return _match(text) is not None and any(not math.isnan(parse(text, mark)) for mark in MARKS)
 
 
 def currency_of(text: str) -> str:

@@ -55,7 +55,7 @@ class Totals(NamedTuple):
 
 def labelled_rows(block: Block) -> dict[int, str]:
     """The rows that hold a word such as 'Total', with that cell. They may still be losses: 'Total loss of vessel'."""
-    text = b"\n".join({*block.words().translate(_PUNCTUATION_AS_SPACES).split()}).decode().casefold()
+    text = b"\n".join({*block.words().translate(_PUNCTUATION_AS_SPACES, b"0123456789").split()}).decode().casefold()
     if not _HINT.search(text):  # Few words are left, so this is a quick way past the rows that have no label.
         return {}
     rows = list(map(block.row, range(len(block))))

@@ -49,6 +49,9 @@ class Calamine:
 def _mended(cells: Any, flaws: Flaws) -> Iterator[list[Any]]:
     margin, rows = ([""] * cells.start[1], cells.iter_rows()) if cells.start else ([], iter(()))
     height = max(cells.end[0] if cells.end else -1, max(flaws, default=-1)) + 1
+    if not margin and not flaws:
+        yield from rows
+        return
     for number in range(height):
         row = margin + next(rows, [])
         if number in flaws:

@@ -55,10 +55,11 @@ class Lines:
         if position >= self._ends.shape[1]:
             return BETWEEN * (len(self) - 1)
         starts, stops = self._starts[:, position], self._ends[:, position] + 1
-        sizes = stops - starts
-        joins = np.cumsum(sizes)
-        taken = self._characters[np.arange(joins[-1]) + np.repeat(stops - joins, sizes)]
-        taken[joins - 1] = ord(BETWEEN)
+        runs = np.diff(
+            np.column_stack([starts, stops]).ravel(), prepend=0
+        )  # characters to pass over and to take, in turn
+        taken = self._characters[: stops[-1]][np.repeat(np.tile([False, True], len(self)), runs)]
+        taken[np.cumsum(runs[1::2]) - 1] = ord(BETWEEN)
         return taken[:-1].tobytes().replace(b'"', b"").decode()
 
     def blanks(self, position: int) -> list[int]:

@@ -14,6 +14,7 @@ from lossreg._files.formats.separators import find_separator
 from lossreg._files.numbers import Mark
 
 _PIECE_BYTES = 1 << 18  # read at a time: the arrays made from a piece stay in the processor's cache
+_FIRST_PIECE_BYTES = 1 << 13  # It holds the header, so it is read a row at a time.
 _SAMPLE_BYTES = 1 << 18
 _SAMPLE_LINES = 200
 _CONTROL = re.compile(b"[\x01-\x08\x0e-\x19\x1c-\x1e]")
@@ -45,7 +46,7 @@ class DelimitedText:
         """Every row, blank ones included, so that they are numbered as a spreadsheet would number them."""
         content, start = self._content, 0
         while start < len(content) and self.separator.isascii() and self.separator != " ":
-            end = content.find(b"\n", start + _PIECE_BYTES) + 1 or len(content)
+            end = content.find(b"\n", start + (_PIECE_BYTES if start else _FIRST_PIECE_BYTES)) + 1 or len(content)
             piece = content[start:end]
             if len(piece) > 2 * _PIECE_BYTES:
                 break
