@@ -5,6 +5,7 @@ from lossreg._analyses.capital import Capital, Simulation, capital
 from lossreg._analyses.conformance import check_plugin
 from lossreg._analyses.portfolio import Portfolio
 from lossreg._analyses.treaty import excess_of_loss
+from lossreg._analyses.thresholds import thresholds
 from lossreg._errors import AccuracyError, LossregError, ModelTextError, NoMLEError
 from lossreg._files.entry import read_losses
 from lossreg._files.losses import Losses
@@ -76,5 +77,6 @@ __all__ = [
     "read_losses",
     "register",
     "splice",
+    "thresholds",
     "unregister",
 ]

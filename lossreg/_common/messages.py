@@ -25,3 +25,9 @@ def reword_positions(message: str, reword: Callable[[str, int], str]) -> str:
     """The message with each mention such as `limit[3]` replaced by `reword("limit", 3)`."""
     text = _POSITION.sub(lambda found: reword(found[1], int(found[2])), message)
     return text[0].upper() + text[1:] if _POSITION.match(message) and not _POSITION.match(text) else text
+
+
+def amount(value: float, digits: int = 3) -> str:
+    """An amount for a sentence: so many significant digits, with thousands separated."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.15g}" if abs(rounded) < 1e15 else f"{rounded:.{digits}g}"

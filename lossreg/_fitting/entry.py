@@ -5,9 +5,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from lossreg._errors import LossregError
+from lossreg._fitting.automatic import AUTOMATIC, fit_automatic
 from lossreg._fitting.comparison import Comparison, best_of, rank
 from lossreg._fitting.preparation import prepare
 from lossreg._fitting.result import Fit
+from lossreg._plugins.registry import registry
 
 
 def fit(
@@ -78,6 +81,10 @@ def fit(
     761
     """
     sample = prepare(losses, threshold, limit, censored, weights, upper, ceiling, covariates, exposure)
+    if isinstance(family, str) and family.strip().lower() == AUTOMATIC and AUTOMATIC not in registry().by_family:
+        if fixed or approach is not None:
+            raise LossregError("fixed and approach are for a named family; the automatic model takes neither.")
+        return fit_automatic(sample)
     return best_of(family, sample, fixed, approach)
 
 

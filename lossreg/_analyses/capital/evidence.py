@@ -1,0 +1,101 @@
+"""The data held against the model: the large losses, each year's total, and signs of a threshold."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lossreg._analyses.capital.basis import Basis
+from lossreg._analyses.capital.frequency import multiplicities, reaching
+from lossreg._errors import AccuracyError
+from lossreg._fitting.sample import Sample, thresholds_differ
+from lossreg._models import building
+from lossreg._numerics.arrays import Array
+
+_RANKS = (1, 3, 10, 30, 100)
+_LARGEST_SHARE = 0.25  # of the losses that may be called large
+
+# Above a threshold the least losses crowd together, and otherwise they straggle. On a log scale, the lowest tenth of a
+# sample takes a fifth of the way to the median if the density is flat, and about half under a lognormal or gamma law.
+_LOWEST_SHARE, _CROWDED = 0.1, 0.27
+_FEWEST_TO_JUDGE = 50
+_WELL_ABOVE = 1.5  # a least loss this many times the stated threshold suggests that the true one is higher
+
+
+class LargeLosses(NamedTuple):
+    """How many losses reached an amount, and how many the model expects to have."""
+
+    amount: float
+    observed: float
+    expected: float
+
+
+class YearTotal(NamedTuple):
+    """A calendar year's losses, and the model's probability of a year that costs more. None if it is out of reach."""
+
+    year: int
+    count: float  # type: ignore[assignment]
+    total: float
+    probability: float | None
+
+
+def large_losses(basis: Basis) -> list[LargeLosses]:
+    """At the largest loss, the third largest, the tenth and so on. A loss counts only if its limit let it show."""
+    sample, model = basis.sample, basis.recorded
+    order = np.argsort(-sample.values, kind="stable")
+    ranks = [rank for rank in _RANKS if rank <= max(_LARGEST_SHARE * sample.n, 1)]
+    places = np.minimum(np.searchsorted(np.cumsum(sample.weights[order]), ranks), order.size - 1)
+    amounts = np.unique(sample.values[order[places]])[::-1]
+    behind, chances = multiplicities(model, sample), reaching(model, amounts)
+    hidden = 0.0 if sample.ceilings is None else model.sf(sample.ceilings)
+    own = reaching(model, sample.values) if (vague := ~sample.exact & (sample.values < sample.limits)).any() else None
+    rows = []
+    for amount, chance in zip(amounts, chances, strict=True):
+        shown = sample.limits >= amount
+        expected = np.minimum(behind * np.maximum(chance - hidden, 0.0), sample.weights) @ shown
+        if own is not None:  # less those that may have reached the amount unseen, in a band or censored
+            beyond = 0.0 if sample.uppers is None else model.sf(np.where(sample.banded, sample.uppers, np.inf))
+            unseen = vague & shown & (sample.values < amount)
+            expected -= sample.weights[unseen] @ np.nan_to_num(np.maximum(chance - beyond, 0) / (own - beyond))[unseen]
+        observed = float(sample.weights[sample.values >= amount].sum())
+        rows.append(LargeLosses(float(amount), observed, max(float(expected), 0.0)))
+    return rows
+
+
+def backtest(basis: Basis) -> list[YearTotal]:
+    """Each year's recorded total, against the law of a year of recorded losses. Part of a year has its share of them."""
+    if (yearly := basis.yearly) is None:
+        return []
+    totals, shares = basis.by_year(basis.sample.weights * basis.sample.typical), basis.period.calendar()[1]
+    rate = float(basis.multiplicities(basis.recorded).sum()) / basis.period.years
+    chances = np.full(totals.size, np.nan)
+    for share in np.unique(shares) if basis.stated_count is None else [1.0]:
+        year = building.compound(basis.count(rate * share), basis.recorded)
+        for at in np.flatnonzero(shares == share):
+            try:
+                chances[at] = year.sf(totals[at])
+            except AccuracyError:
+                continue
+    return [
+        YearTotal(int(year), _whole(count), float(total), None if math.isnan(chance) else float(chance))
+        for year, count, total, chance in zip(yearly.years, yearly.counts, totals, chances, strict=True)
+    ]
+
+
+def _whole(count: float) -> float:
+    return int(count) if float(count).is_integer() else float(count)
+
+
+def unstated_threshold(sample: Sample) -> float | None:
+    """The least loss, if the losses begin so abruptly there that a threshold must have cut them off."""
+    rows = sample.values > 0
+    if thresholds_differ(sample) or sample.banded.any() or np.count_nonzero(rows) < _FEWEST_TO_JUDGE:
+        return None
+    least, lowest, median = _quantiles(sample.values[rows], sample.weights[rows], [0.0, _LOWEST_SHARE, 0.5])
+    if least <= _WELL_ABOVE * (sample.threshold or 0.0) or median == least:
+        return None
+    return float(least) if math.log(lowest / least) < _CROWDED * math.log(median / least) else None
+
+
+def _quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
+    return np.quantile(values, levels, weights=weights, method="inverted_cdf")

@@ -1,0 +1,89 @@
+"""How many losses a year has: the rate, the spread of the yearly counts about it, and any trend in them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, stdtr
+
+from lossreg._errors import AccuracyError, LossregError, NoMLEError
+from lossreg._fitting.entry import fit
+from lossreg._fitting.sample import Sample
+from lossreg._models.model import Model
+from lossreg._numerics.arrays import Array, patch
+
+POISSON, NEGATIVE_BINOMIAL = "poisson", "negative_binomial"
+
+_SIGNIFICANCE = 0.05
+_FEWEST_YEARS = 3  # two counts cannot tell a spread from a trend
+_LEAST_RECORDED = 1e-200
+
+
+class YearlyCounts(NamedTuple):
+    """By calendar year, the recorded losses, and the share of a whole year's losses that could have been recorded."""
+
+    years: Array
+    counts: Array
+    exposure: Array
+
+
+class Trend(NamedTuple):
+    """The counts' growth in a year, and the last year's rate along the trend over the average rate."""
+
+    growth: float
+    latest: float
+
+
+def multiplicities(severity: Model, sample: Sample) -> Array:
+    """How many losses of this law each row stands for: its weight over the chance that it was recorded."""
+    thresholds, which = np.unique(sample.thresholds, return_inverse=True)
+    recorded = reaching(severity, thresholds)[which]
+    if sample.ceilings is not None:
+        recorded = recorded - severity.sf(sample.ceilings)
+    if recorded.min() < _LEAST_RECORDED:
+        raise AccuracyError("The fit leaves next to nothing above the threshold, so the rate of all losses overflows.")
+    return sample.weights / recorded
+
+
+def reaching(severity: Model, amounts: Array) -> Array:
+    """P(X >= amount): a loss that equals its threshold is recorded."""
+    return patch(np.zeros(amounts.size), severity._law.is_atom(amounts), severity.pdf, amounts) + severity.sf(amounts)
+
+
+def dispersion(yearly: YearlyCounts, tested: bool) -> float | None:
+    """The size of the negative binomial that fits the counts, or None for a Poisson count.
+
+    If `tested`, the likelihood ratio must reject the Poisson law, which is the negative binomial's boundary.
+    """
+    if yearly.exposure.size < (_FEWEST_YEARS if tested else 2):
+        if tested:
+            return None
+        raise LossregError("A negative binomial count needs losses from at least two calendar years.")
+    try:
+        spread = fit(NEGATIVE_BINOMIAL, yearly.counts, exposure=yearly.exposure)
+    except NoMLEError:
+        return None
+    ratio = 2 * (spread.loglik - fit(POISSON, yearly.counts, exposure=yearly.exposure).loglik)
+    size = spread.params["size"]
+    return size if math.isfinite(size) and ratio > (chdtri(1, 2 * _SIGNIFICANCE) if tested else 0) else None
+
+
+def trend(yearly: YearlyCounts) -> Trend | None:
+    """A log-linear trend, if a quasi-Poisson regression finds one (McCullagh and Nelder, 1989, chapter 6)."""
+    counts, time = yearly.counts, yearly.years - yearly.years.mean()
+    if np.count_nonzero(counts) < _FEWEST_YEARS:
+        return None
+    slope = 0.0
+    for _ in range(50):
+        means = yearly.exposure * np.exp(slope * time)
+        means *= counts.sum() / means.sum()
+        centred = time - means @ time / counts.sum()
+        step = (counts - means) @ centred / (information := means @ centred**2)
+        slope += float(np.clip(step, -1, 1))
+        if abs(step) < 1e-9:
+            break
+    freedom = counts.size - 2
+    scale = max(1.0, float(np.sum((counts - means) ** 2 / means)) / freedom)
+    if 2 * stdtr(freedom, -abs(slope) * math.sqrt(information / scale)) >= _SIGNIFICANCE:
+        return None
+    return Trend(math.expm1(slope), float(means[-1] / yearly.exposure[-1] * yearly.exposure.sum() / counts.sum()))

@@ -1,0 +1,104 @@
+"""The range of a capital figure that the data allow.
+
+Hundreds of severities must be ranked, so each gets an approximate VaR: the mean of the year's capped losses, plus the
+root of the sum of squares of the single-loss approximation and a normal quantile. The first is right for a heavy tail
+and the second for a light one. Only its ratios are used, and so most of its error cancels.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from lossreg._analyses.capital.basis import Basis
+from lossreg._errors import LossregError
+from lossreg._fitting.automatic import AutomaticFit
+from lossreg._models.model import Model
+from lossreg._numerics.arrays import Array
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_RATE_STEP = 1.1  # the factor over which the VaR's elasticity to the rate is measured
+
+
+class _Approximation:
+    """An approximate VaR from the amounts that a loss exceeds with the `probabilities`."""
+
+    def __init__(self, basis: Basis, rate: float, level: float) -> None:
+        self._basis, self._rate, self._z = basis, rate, float(ndtri(level))
+        self._extra_variance = basis.count(rate).var() - rate
+        logs = math.log(min((1 - level) / rate, 0.5))
+        self.probabilities = np.exp(np.append(logs * (1 - _NODES) / 2, logs))
+        self._weights = self.probabilities * np.append(-logs * _WEIGHTS / 2, 1.0)
+
+    def __call__(self, amounts: Array) -> Array:
+        amounts = self._basis.net_amounts(amounts)
+        mean, square = amounts @ self._weights, amounts**2 @ self._weights
+        variance = np.maximum(self._rate * square + self._extra_variance * mean**2, 0.0)
+        return self._rate * mean + np.hypot(self._z * np.sqrt(variance), amounts[..., -1])
+
+    def of(self, severity: Model) -> float:
+        return float(self(severity.isf(self.probabilities)))
+
+    def body_error(self, amounts: Array, n: float) -> float:
+        """The standard error of the year's mean that is due to the sizes of n losses that have these amounts."""
+        mean, square = amounts @ self._weights, amounts**2 @ self._weights
+        return self._rate * math.sqrt(max(square - mean**2, 0.0) / n)
+
+
+@np.errstate(all="ignore")
+def capital_range(
+    basis: Basis, level: float, figure: float, confidence: float, exact: Callable[[Model, Model], float]
+) -> tuple[float, float]:
+    """The range about `figure`. `exact` gives the VaR of a count and a gross severity."""
+    rate = basis.count(basis.rate).mean()
+    approximation = _Approximation(basis, rate, level)
+    if not figure > 0 or not (centre := approximation.of(basis.gross)) > 0:
+        raise LossregError(f"The VaR at level {level:g} is not above zero, so it has no range. Raise the level.")
+    # The rate is uncertain too, by the spread of a year's count over the root of the number of years.
+    rate_error = (
+        0.0 if basis.stated_count else math.sqrt(1 / basis.sample.n + 1 / (basis.size or np.inf) / basis.period.years)
+    )
+    raised = _Approximation(basis, rate * _RATE_STEP, level).of(basis.gross)
+    error = rate_error * math.log(raised / centre) / math.log(_RATE_STEP)
+
+    if isinstance(basis.fit, AutomaticFit):
+        own = basis.gross.isf(approximation.probabilities)
+        tails = basis.fit._quantiles(approximation.probabilities, basis.risk)
+        figures = approximation(np.where(np.isnan(tails), own, tails)) * figure / centre
+        low, high = np.quantile(figures, [(1 - confidence) / 2, (1 + confidence) / 2], method="nearest")
+        # The tails share one body, and the weight of each is taken as known.
+        body = basis.net_amounts(np.minimum(own, np.nanmedian(np.nanmin(tails, axis=1))))
+        error = math.hypot(error, approximation.body_error(body, basis.sample.n) / centre)
+    else:
+        low, high = _profile(basis, level, confidence, exact, figure / centre)
+    margin = float(ndtri((1 + confidence) / 2)) * error
+    below, above = np.log(figure / np.clip(low, 0.0, figure)), np.log(max(high, figure) / figure)
+    return figure * math.exp(-math.hypot(below, margin)), figure * float(np.exp(math.hypot(above, margin)))
+
+
+def _profile(
+    basis: Basis, level: float, confidence: float, exact: Callable[[Model, Model], float], correction: float
+) -> tuple[float, float]:
+    """The exact VaR of the two models that end the profile-likelihood interval of the approximate one."""
+    shared = _Approximation(basis, basis.count(basis.rate).mean(), level)
+    tried: dict[float, tuple[float, Model]] = {}
+
+    def approximate(severity: Model) -> float:
+        rate, approximation = basis.rate, shared
+        if basis.adds_unrecorded and basis.stated_count is None:
+            rate = float(basis.multiplicities(severity).sum()) / basis.period.years
+            approximation = _Approximation(basis, rate, level)
+        tried[figure := approximation.of(severity)] = rate, severity
+        return figure
+
+    def corrected(end: float) -> float:
+        try:
+            return exact(basis.count(tried[end][0]), tried[end][1])
+        except (KeyError, LossregError):
+            return end * correction
+
+    if not basis.fit._problem.likelihood.free:
+        return corrected(approximate(basis.gross)), corrected(approximate(basis.gross))
+    low, high = basis.fit._model_interval(approximate, confidence, basis.risk, basis.below_threshold)
+    return corrected(low), corrected(high) if high < math.inf else high

@@ -1,0 +1,155 @@
+"""What a reader of a capital figure must be told: warnings that it may be wrong, and notes on what it assumes."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy.special import gammainc, gammaincc
+
+from lossreg._analyses.capital.basis import Basis
+from lossreg._analyses.capital.evidence import LargeLosses, YearTotal, unstated_threshold
+from lossreg._analyses.capital.frequency import trend
+from lossreg._common.messages import amount
+from lossreg._fitting.automatic import AutomaticFit
+from lossreg._fitting.sample import thresholds_differ
+from lossreg._models.model import Model
+
+_SURPRISE = 0.005  # of each one-sided test. With a dozen of them, a right model is warned of about one time in twenty
+_MATERIAL = 1.3  # a ratio of observed to expected losses that is nearer to 1 hardly moves the figure
+_FEW_LOSSES = 30
+_FEW_YEARS = 3
+_MOSTLY_UNSEEN = 2.0  # losses behind each recorded one
+_VAGUE_INFLATION = 0.25  # how far the ends of its interval may differ in what they do to the average loss
+
+
+def data_warnings(basis: Basis, level: float, figure: float, large: Sequence[LargeLosses]) -> Iterator[str]:
+    """That the large losses contradict the model, or that one of them alone exceeds the figure."""
+
+    def chance(row: LargeLosses) -> float:
+        # At the k-th largest loss, the expected number has a gamma law of shape k.
+        return float(min(gammainc(row.observed, row.expected), gammaincc(row.observed, row.expected)))
+
+    doubtful = [row for row in large if not row.expected / _MATERIAL <= row.observed <= row.expected * _MATERIAL]
+    if doubtful and chance(worst := min(doubtful, key=chance)) < _SURPRISE:
+        light = worst.observed > worst.expected
+        yield (
+            f"The data contradict the model: it expects {worst.expected:,.3g} losses of {amount(worst.amount)} or "
+            f"more, and there {'was' if worst.observed == 1 else 'were'} {worst.observed:,g}. Its tail is too "
+            f"{'light, so the figure is probably too low' if light else 'heavy, so the figure is probably too high'}."
+        )
+    elif large and basis.period.years * (1 - level) < 10 * _SURPRISE and basis.stated_count is None:
+        kept = float(basis.net_amounts(np.array(large[0].amount)))
+        if kept > figure:
+            yield f"The data contradict the model: one loss alone, of {amount(kept)}, exceeds the figure."
+
+
+def year_warnings(basis: Basis, years: Sequence[YearTotal]) -> Iterator[str]:
+    """That a year cost more than the model allows, or that the counts have a trend."""
+    chances = [(row.probability, row) for row in years if row.probability is not None]
+    if unlikely := [pair for pair in chances if pair[0] * len(years) < 4 * _SURPRISE]:
+        chance, worst = min(unlikely)
+        others = f", and {len(unlikely) - 1} more of the {len(years)} years are unlikely too" * (len(unlikely) > 1)
+        odds = f"once in {amount(float(f'{1 / chance:.2g}'))} years" if chance > 1e-6 else "less than once in a million"
+        yield (
+            f"The data contradict the model: {worst.year} cost {amount(worst.total)}, which it expects {odds}{others}. "
+            "The figure is probably too low."
+        )
+    if basis.yearly is not None and basis.stated_count is None and (found := trend(basis.yearly)):
+        advice = "Allow for inflation or growth" if basis.inflation is None else "Allow for the change"
+        yield (
+            f"The number of losses {'rises' if found.growth > 0 else 'falls'} by about {abs(found.growth):.0%} a year. "
+            f"The figure is for the average year, and the trend puts {basis.yearly.years[-1]} at {found.latest:.2g} "
+            f"times that rate. {advice}, or state the count."
+        )
+
+
+def infinite_mean(severity: Model) -> Iterator[str]:
+    if severity.tail().index <= 1:
+        yield (
+            "The model's mean is infinite, so there is no expected loss or TVaR, and the figure rests on losses far "
+            "larger than any seen. If a loss cannot exceed some amount, cap it there."
+        )
+
+
+def model_warnings(basis: Basis) -> Iterator[str]:
+    """That the mean is infinite, a threshold seems unstated, limits are ignored, or the data are thin."""
+    sample, fit = basis.sample, basis.fit
+    yield from infinite_mean(basis.net(basis.gross))
+    if (least := unstated_threshold(fit.sample)) is not None:
+        harm = (
+            "The figure covers only the losses above it."
+            if isinstance(fit, AutomaticFit)
+            else "State it: a family that is fitted without it has the wrong tail."
+        )
+        yield f"The losses begin abruptly at {amount(least)}, so a threshold seems to be unstated. {harm}"
+    if np.isfinite(sample.limits).any() and (basis.insurance is None or basis.insurance[1] is not None):
+        reached = sample.weights[sample.values >= sample.limits].sum()
+        yield (
+            f"The figure ignores the limits: it is for whole losses, though {reached:,g} of the {sample.n:,} reached "
+            "their limit. For what the policies pay, take off a layer above the limit as insurance."
+        )
+    yield from fit.sample.notes
+    if (seen := sample.n - sample.n_censored) < _FEW_LOSSES:
+        yield f"The tail rests on only {seen:,g} losses of known size. Go by the range more than by the figure."
+    if (behind := basis.rate * basis.period.years / sample.n) > _MOSTLY_UNSEEN and basis.stated_count is None:
+        yield (
+            f"Each recorded loss stands for {behind:,.3g} on average, so most of the {amount(basis.rate)} losses a "
+            "year are inferred from the model, and were never seen."
+        )
+    if basis.inflation and basis.inflation.interval and basis.times is not None:
+        low, high = basis.inflation.interval
+        age = (basis.period.end or 0.0) - float(np.average(basis.times, weights=fit.sample.weights))
+        if (spread := age * math.log((1 + high) / (1 + low))) > _VAGUE_INFLATION:
+            yield (
+                f"The estimated inflation is uncertain: its interval moves the average loss by a factor of "
+                f"{math.exp(spread):.2g}, which the range leaves out."
+            )
+
+
+def rival_warning(family: str, figure: float, automatic: float, allowed: tuple[float, float]) -> Iterable[str]:
+    """That a named family's figure lies outside what the large losses allow."""
+    if not allowed[0] / _MATERIAL <= figure <= allowed[1] * _MATERIAL:
+        yield (
+            f"The choice of {family} decides this figure. The automatic model, which takes its tail from the large "
+            f"losses, gives {amount(automatic)}, with a 90% range of {amount(allowed[0])} to {amount(allowed[1])}."
+        )
+
+
+def notes(basis: Basis) -> Iterator[str]:
+    """The period, the count, the inflation and the losses that the figure is for."""
+    period, inflation, yearly = basis.period, basis.inflation, basis.yearly
+    if period.start is not None and period.end is not None:
+        if math.isclose(period.years, period.end - period.start):
+            yield f"The dates are taken to cover {period}. State the years if the losses were recorded for longer."
+        else:
+            yield f"The rate is for the stated {period.years:g} years; the dates cover {period.end - period.start:.4g}."
+    if basis.stated_count is not None:
+        yield f"The count is {basis.stated_count}, as stated; the data have {basis.rate:,.4g} losses a year."
+    elif basis.size is not None:
+        yield (
+            f"The count is negative binomial: the yearly counts have {1 + basis.rate / basis.size:,.3g} times the "
+            "variance of a Poisson count."
+        )
+    elif yearly is None:
+        yield "The count is taken to be Poisson. With dates, its spread from year to year can be tested."
+    else:
+        yield (
+            "The count is Poisson" + ", as there are too few years to test it" * (yearly.years.size < _FEW_YEARS) + "."
+        )
+    if inflation is not None:
+        yield f"Losses, thresholds and limits are restated to the end of the period at {inflation.rate:.2%} a year."
+        if inflation.interval:
+            low, high = inflation.interval
+            yield f"That is the trend of a {inflation.family} law's scale; its 90% interval is {low:.2%} to {high:.2%}."
+    if thresholds_differ(basis.fit.sample) and not basis.below_threshold:
+        yield (
+            "The thresholds differ, so the capital is for all losses above the smallest: the yearly rate adds those "
+            "that the fit expects the higher thresholds to have hidden."
+        )
+    if basis.risk is not None:
+        which = "all the losses" if basis.rows.all() else f"the {basis.sample.n:,} losses at the same levels"
+        yield f"Each loss is that of the risk {dict(basis.risk)}, and the rate is that of {which}."
+    if basis.insurance is not None:
+        attachment, limit = basis.insurance
+        layer = "all" if limit is None else amount(limit)
+        yield f"The figure is net of insurance that pays {layer} in excess of {amount(attachment)} on each loss."

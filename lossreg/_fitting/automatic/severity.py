@@ -1,0 +1,114 @@
+"""From a sample to the automatic model and its rivals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lossreg._errors import LossregError
+from lossreg._fitting.automatic.body import rounded, summarise
+from lossreg._fitting.automatic.life_table import LifeTable
+from lossreg._fitting.automatic.observed import Observed
+from lossreg._fitting.automatic.posterior import Posterior, Tail
+from lossreg._fitting.automatic.tails import TAIL_FAMILIES
+from lossreg._fitting.sample import Sample
+from lossreg._models import building
+from lossreg._models.model import Model
+from lossreg._numerics.arrays import Array
+
+_FEWEST_LOSSES, _FEWEST_AMOUNTS = 5, 3  # with fewer, the figure would be the priors' and not the data's
+_LEAST_SPREAD = 1e-5  # of the amounts, relative to their size: less would be lost in the digits of the text
+_LARGEST_MODELLED = 0.25  # the observed body is kept for all but this share, even if a tail fits further down
+_LEAST_WEIGHT = 1e-3  # of a candidate that is listed
+_NEGATIVE_GROUPS = 3
+
+
+class Candidate(NamedTuple):
+    """A tail family above one splice point, its weight among all the candidates, and the whole model that it gives."""
+
+    family: str
+    splice_point: float
+    weight: float
+    model: Model
+
+
+class Severities:
+    """The models of a sample: each has the observed zeros, negative amounts and body, and a tail of its own."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, sample: Sample) -> None:
+        positive = (sample.typical > 0) | sample.censored
+        self._small = None if positive.all() else sample.take(~positive)
+        n = float(sample.weights[positive].sum())
+        _require(float(sample.weights[positive & ~sample.censored].sum()), _FEWEST_LOSSES, "losses above zero")
+        self._large = sample if self._small is None else sample.take(positive)
+        self._observed = Observed(self._large)
+        _require(self._observed.mass.size, _FEWEST_AMOUNTS, "different amounts above zero")
+        if self._observed.right[-1] < self._observed.right[0] * (1 + _LEAST_SPREAD):
+            raise LossregError("The losses are all of nearly one size, so they have no tail. Use an empirical model.")
+        if self._small is not None and sample.thresholds.max() > 0:  # count those that a higher threshold hid
+            n = float(np.sum(self._large.weights / self._observed.reaching(self._large.thresholds)))
+        self.positive_share = n / (n + (0 if self._small is None else self._small.n))
+        self.posterior = Posterior(LifeTable(self._large, self._observed), self._observed, self._large.n)
+
+    @np.errstate(all="ignore")
+    def central(self) -> Tail:
+        """The tail of the automatic model itself, above the median splice point or the first that keeps the body."""
+        posterior = self.posterior
+        median = np.searchsorted(np.cumsum(posterior.weights.sum(axis=0)), 0.5)
+        keeps_body = np.count_nonzero(posterior.share > _LARGEST_MODELLED)
+        return posterior.central(int(min(max(median, keeps_body), posterior.at.size - 1)))
+
+    @np.errstate(all="ignore")
+    def candidates(self) -> list[Candidate]:
+        """The candidates of some weight, the weightiest first."""
+        weights = np.where(self.posterior.weights < _LEAST_WEIGHT, 0.0, self.posterior.weights)
+        found = [
+            Candidate(
+                TAIL_FAMILIES[family].name,
+                rounded(self.posterior.at[splice]),
+                float(weights[family, splice] / weights.sum()),
+                self.model(self.posterior.candidate(family, splice)),
+            )
+            for family, splice in np.argwhere(weights).tolist()
+        ]
+        return sorted(found, key=lambda each: -each.weight)
+
+    @np.errstate(all="ignore")
+    def model(self, tail: Tail) -> Model:
+        """The law of a recorded loss that has this tail."""
+        observed, at = self._observed, float(self.posterior.at[tail.splice])
+        params, shift = tail.family.parameters(tail.shape, tail.position, at)
+        above = building.model(tail.family.name, **{name: rounded(value) for name, value in params.items()})
+        above = above.shift(rounded(shift)) if shift else above
+        above = above if self._large.ceiling is None else above.truncate(upper=self._large.ceiling)
+        pieces = int(np.searchsorted(observed.boundaries, at, side="right"))
+        edges = np.append(observed.left[0], observed.boundaries[:pieces])
+        body = summarise(edges, observed.mass[:pieces], observed.means[:pieces])
+        large = building.splice(body, above, rounded(at), rounded(1 - self.posterior.share[tail.splice], 12))
+        if self._small is None:
+            return large
+        amounts, weights = self._small.typical, self._small.weights * (1 - self.positive_share) / self._small.n
+        parts = [(large, self.positive_share)]
+        if (zero := amounts == 0).any():
+            parts.insert(0, (building.empirical([0.0]), weights[zero].sum()))
+        if not zero.all():
+            parts.insert(0, (_negative(amounts[~zero], weights[~zero]), weights[~zero].sum()))
+        return building.mixture([part for part, _ in parts], [rounded(weight, 12) for _, weight in parts])
+
+
+def _negative(amounts: Array, weights: Array) -> Model:
+    """Recoveries, as a few bands that keep their mean."""
+    values, which = np.unique(amounts, return_inverse=True)
+    groups = np.unique(np.arange(_NEGATIVE_GROUPS) * values.size // _NEGATIVE_GROUPS)
+    masses = np.bincount(which, weights)
+    edges = np.concatenate([[values[0] * 1.1], (values[groups[1:] - 1] + values[groups[1:]]) / 2, [values[-1] / 1.1]])
+    mass = np.add.reduceat(masses, groups)
+    return summarise(edges, mass, np.add.reduceat(masses * values, groups) / mass)
+
+
+def _require(count: float, fewest: int, what: str) -> None:
+    if count < fewest:
+        raise LossregError(
+            f"The automatic model needs at least {fewest} {what} that are not censored, and there "
+            f"{'is' if count == 1 else 'are'} {count:g}. Name a family, or match one to an expert's figures."
+        )
