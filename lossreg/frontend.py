@@ -35,5 +35,5 @@ def positions_of(fit: Fit) -> tuple[Positions, Model]:
     model : Model
         The law of those losses under the fit.
     """
-    sample, model = fit._standardised() if hasattr(fit, "_standardised") else (fit.sample, fit.model)
+    sample, model = fit._standardised()
     return Positions(sample), model

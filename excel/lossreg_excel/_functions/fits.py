@@ -56,8 +56,6 @@ class Data:
     def fit(self, family: str) -> lr.Fit:
         """The fit of a family, of the automatic model, or for "all" the best of the default comparison."""
         values = self.losses.values
-        if family == "all":
-            return self.ranking(None).best
         return _fits.get((family, self.key), lambda: lr.fit(family, values, **self.described), values.size)
 
     def ranking(self, families: tuple[str, ...] | None) -> lr.Comparison:
@@ -106,8 +104,7 @@ def comparison_table(families: tuple[str, ...] | None, data: Data) -> Grid:
         model = attempt(data.model, row) if fitted else CellError("#NUM!", row.message)
         weight = ranking.weights[row.family] if fitted else None
         table.append([model, row.family, row.status, row.loglik, row.aic, row.bic, weight, row.message])
-    notes = [note for note in (*getattr(ranking, "notes", ()), *data.losses.notes) if note not in table[1][-1]]
-    table[1][-1] = " ".join([*notes, table[1][-1]]).strip()
+    table[1][-1] = " ".join([*data.losses.notes, table[1][-1]]).strip()
     return table
 
 

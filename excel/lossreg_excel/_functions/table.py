@@ -131,7 +131,7 @@ DATA = [LOSSES, *BOUNDS]
 FIXED = _named("fixed", 'Parameters to hold, such as "shape=2".', reading.named_values, optional=True)
 COUNT = _count("count", 'The model of the number of losses, such as "poisson(mu=20)", or a Poisson mean.')
 X = _number("x", "An amount.")
-Q = _number("q", "A probability level between 0 and 1, such as 0.99.")
+Q = _number("q", "A probability level between 0 and 1, such as 0.99.", zero_is_fair=False)
 ONE_Q = _named(Q.name, Q.help, reading.number)
 P = _positive("p", "The level at the top of the layer, above q and at most 1.")
 LOADING = _number("loading", "The number of standard deviations to add.")
@@ -436,7 +436,7 @@ _PORTFOLIOS = [
             ONE_Q,
             _whole(
                 "correlation",
-                "Of a Gaussian copula: one number for every pair, or a matrix. 1 adds the VaRs. Independent if omitted.",
+                "Of a Gaussian copula: one number for all pairs, or a matrix. 1 adds the VaRs. Independent if omitted.",
                 optional=True,
             ),
             _named(

@@ -3,9 +3,8 @@
 import itertools
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
-
-from xlsxwriter.utility import xl_col_to_name
 
 Place = tuple[int, int]
 
@@ -16,14 +15,27 @@ def place_of(address: str) -> Place:
     found = _ADDRESS.fullmatch(address.upper())
     if not found:
         raise ValueError(f"{address[:20]!r} is no cell's address")
+    return int(found[2]), column_of(found[1])
+
+
+@cache
+def column_of(letters: str) -> int:
+    if not 1 <= len(letters) <= len("XFD"):
+        raise ValueError(f"{letters[:20]!r} is no column")
     column = 0
-    for letter in found[1]:
+    for letter in letters.upper():
         column = 26 * column + ord(letter) - ord("A") + 1
-    return int(found[2]), column
+    return column
+
+
+@cache
+def letters_of(column: int) -> str:
+    before, last = divmod(column - 1, 26)
+    return (letters_of(before) if before else "") + chr(ord("A") + last)
 
 
 def address_of(place: Place) -> str:
-    return f"{xl_col_to_name(place[1] - 1)}{place[0]}"
+    return f"{letters_of(place[1])}{place[0]}"
 
 
 def quoted(sheet: str) -> str:
@@ -54,6 +66,10 @@ class Area(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return self.bottom - self.top + 1, self.right - self.left + 1
 
+    @property
+    def is_one_cell(self) -> bool:
+        return self.top == self.bottom and self.left == self.right
+
     def places(self) -> Iterator[Place]:
         return itertools.product(range(self.top, self.bottom + 1), range(self.left, self.right + 1))
 
@@ -63,4 +79,4 @@ class Area(NamedTuple):
 
     def __str__(self) -> str:
         first = address_of((self.top, self.left))
-        return first if self.shape == (1, 1) else f"{first}:{address_of((self.bottom, self.right))}"
+        return first if self.is_one_cell else f"{first}:{address_of((self.bottom, self.right))}"

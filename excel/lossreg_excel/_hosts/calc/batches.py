@@ -4,52 +4,72 @@ A quantile found by root finding takes milliseconds, but thousands of them toget
 """
 
 import hashlib
+import math
 import pickle
-from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
-from lossreg_excel._cells import CellError, Grid, shape
+from lossreg_excel._cells import shape
 from lossreg_excel._functions import Function
+from lossreg_excel._hosts.calc.values import grid_of
 
 # Putting calls off costs a second evaluation of the workbook, so this many of each kind are answered at once.
 _ANSWERED_AT_ONCE = 16
+_NUMBER_TYPES = frozenset({float, int})
+
+PUT_OFF = object()
 
 Numbers = tuple[float, ...]
 
 
+@dataclass(slots=True)
+class _Batch:
+    function: Function
+    model: Any
+    answers: dict[Numbers, Any] = field(default_factory=dict)
+    waiting: set[Numbers] = field(default_factory=set)
+
+
 class Batches:
     def __init__(self) -> None:
-        self._put_off: dict[object, tuple[Function, Grid, set[Numbers]]] = {}
-        self._answers: dict[object, dict[Numbers, Any]] = defaultdict(dict)
+        self._batches: dict[object, _Batch] = {}
         self._settled = False
 
-    def call(self, function: Function, ranges: list[Grid]) -> Grid:
-        """The function's result, or until `settle` perhaps an error that stands in for it."""
-        if not function.vectorised or len(ranges) < 2:
-            return function(*ranges)
-        model, *others = ranges
-        if any(shape(cells) != (1, 1) or type(cells[0][0]) is not float for cells in others):
-            return function(*ranges)
-        numbers = tuple(cells[0][0] for cells in others)
-        kind = (function.name, len(numbers), hashlib.sha256(pickle.dumps(model)).digest())
-        answers = self._answers[kind]
-        if numbers in answers:
-            return [[answers[numbers]]]
-        if len(answers) >= _ANSWERED_AT_ONCE and not self._settled:
-            self._put_off.setdefault(kind, (function, model, set()))[2].add(numbers)
-            return [[CellError("#N/A")]]
-        result = function(*ranges)
+    def call(self, function: Function, arguments: tuple[Any, ...]) -> Any:
+        """The result for the engine's arguments: a grid or one cell, or until `settle` perhaps PUT_OFF."""
+        numbers = arguments[1:]
+        are_numbers = numbers and _NUMBER_TYPES.issuperset(map(type, numbers)) and math.isfinite(sum(numbers))
+        if not (function.vectorised and are_numbers):
+            return function(*map(grid_of, arguments))
+        model = arguments[0]
+        kind = (
+            function.name,
+            len(numbers),
+            model if type(model) is str else hashlib.sha256(pickle.dumps(model)).digest(),
+        )
+        if (batch := self._batches.get(kind)) is None:
+            batch = self._batches[kind] = _Batch(function, None)
+        if numbers in batch.answers:
+            return batch.answers[numbers]
+        if len(batch.answers) >= _ANSWERED_AT_ONCE and not self._settled:
+            batch.model = model
+            batch.waiting.add(numbers)
+            return PUT_OFF
+        result = function(*map(grid_of, arguments))
         if shape(result) == (1, 1):  # Otherwise `model` is several models, and their calls are never put off.
-            answers[numbers] = result[0][0]
+            batch.answers[numbers] = result[0][0]
         return result
 
     def settle(self) -> bool:
         """Answer the calls that were put off, and say whether there were any. None is put off after this."""
         self._settled = True
-        for kind, (function, model, calls) in self._put_off.items():
-            ordered = list(calls)
-            answers = function(model, *([[number] for number in column] for column in zip(*ordered, strict=True)))
+        unanswered = [batch for batch in self._batches.values() if batch.waiting]
+        for batch in unanswered:
+            calls = list(batch.waiting)
+            batch.waiting.clear()
+            columns = ([[float(number)] for number in column] for column in zip(*calls, strict=True))
+            answers = batch.function(grid_of(batch.model), *columns)
             # One answer to many calls is an error in the model, which each call will meet by itself.
-            if len(answers) == len(ordered):
-                self._answers[kind] |= {numbers: row[0] for numbers, row in zip(ordered, answers, strict=True)}
-        return bool(self._put_off)
+            if len(answers) == len(calls):
+                batch.answers |= {numbers: row[0] for numbers, row in zip(calls, answers, strict=True)}
+        return bool(unanswered)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement
 
 from lossreg_excel._hosts.calc.addresses import Area, quoted
+from lossreg_excel._hosts.calc.markup import text_of
 from lossreg_excel._hosts.calc.sheet import Formula, Kind, Sheet
 from lossreg_excel._hosts.package import Package, children, relationships_of, tag
 
@@ -54,8 +55,8 @@ class Table:
 class Book:
     def __init__(self, content: bytes) -> None:
         self.package = package = Package(content)
-        self._part = next(iter(package.related("", "officeDocument").values()))
-        root = package.xml(self._part)
+        self.part = next(iter(package.related("", "officeDocument").values()))
+        root = package.xml(self.part)
         entries = list(children(root, "sheets", "sheet"))
         self.sheet_names = [entry.attrib["name"].lower() for entry in entries]
         self.names = {
@@ -75,8 +76,10 @@ class Book:
         )
 
         # Excel, which alone writes a calculation chain, marks the formulas that may spill. Scripts seldom do.
-        plain = Kind.SINGLE if package.related(self._part, "calcChain") else Kind.SPILLING
-        parts = package.related(self._part, "worksheet")
+        # In LibreOffice Calc nothing spills.
+        by_calc = any(version.get("appName") == "Calc" for version in children(root, "fileVersion"))
+        plain = Kind.SINGLE if by_calc or package.related(self.part, "calcChain") else Kind.SPILLING
+        parts = package.related(self.part, "worksheet")
         for entry in entries:
             if part := next((parts.get(value) for key, value in entry.items() if key.endswith(":id")), None):
                 self._read_sheet(entry.attrib["name"], part, plain)
@@ -102,16 +105,16 @@ class Book:
             )
         self.has_hidden_rows |= bool(_HAS_HIDDEN_ROWS.search(self.package.parts[part]))
         if _HAS_FORMULAS.search(self.package.parts[part]):
-            self.sheets[name.lower()] = Sheet(name, part, self.package.xml(part), areas, plain=plain)
+            self.sheets[name.lower()] = Sheet(name, part, text_of(self.package, part), areas, plain=plain)
 
     def allow_spills(self) -> dict[str, Element]:
         """The parts to add or change so that a cell with cm="1" is a dynamic array."""
         changes = {}
-        if part := next(iter(self.package.related(self._part, "sheetMetadata").values()), None):
+        if part := next(iter(self.package.related(self.part, "sheetMetadata").values()), None):
             metadata = self.package.xml(part)
         else:
             part, metadata = "xl/metadata.xml", Element("metadata", xmlns=_MAIN)
-            links = changes[relationships_of(self._part)] = self.package.xml(relationships_of(self._part))
+            links = changes[relationships_of(self.part)] = self.package.xml(relationships_of(self.part))
             kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/sheetMetadata"
             SubElement(links, tag(links, "Relationship"), Id="rIdLossreg", Type=kind, Target=f"/{part}")
             types = changes["[Content_Types].xml"] = self.package.xml("[Content_Types].xml")

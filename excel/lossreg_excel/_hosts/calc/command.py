@@ -17,6 +17,11 @@ def add_to(subparsers: Any) -> None:
     calc.add_argument("book", metavar="BOOK.xlsx", help="the workbook, which is never changed")
     add_output(calc, "OUT.xlsx", required=True, help="where to write the recalculated workbook")
     calc.add_argument("--strict", action="store_true", help="exit with 1 if a cell is an error or keeps its old value")
+    calc.add_argument(
+        "--plain-names",
+        action="store_true",
+        help="take off the prefix that an add-in gave the functions' names, so that the copy opens with any other",
+    )
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -30,7 +35,7 @@ def _run(args: argparse.Namespace) -> int:
     if (suffix := Path(args.book).suffix.lower()) in (".xlsx", ".xlsm"):
         check_suffix(args.output, suffix)
     check_target(args.output, overwrite=args.force)
-    result = recalculate(content, functions())
+    result = recalculate(content, functions(), plain_names=args.plain_names)
     save(args.output, result.content, overwrite=args.force)
 
     print(f"Recalculated {_count(result.formulas, 'formula')} into {args.output}.")

@@ -5,7 +5,7 @@ import re
 import signal
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -15,10 +15,10 @@ import formualizer
 from lossreg import LossregError
 from lossreg_excel._cells import CellError, Grid, shape
 from lossreg_excel._functions import Function
-from lossreg_excel._hosts.calc.addresses import Area, Place, address_of, quoted
-from lossreg_excel._hosts.calc.batches import Batches
+from lossreg_excel._hosts.calc.addresses import Area, Place, address_of, letters_of, quoted
+from lossreg_excel._hosts.calc.batches import PUT_OFF, Batches
 from lossreg_excel._hosts.calc.built_ins import BuiltIns, sum_product
-from lossreg_excel._hosts.calc.layout import Result
+from lossreg_excel._hosts.calc.layout import Result, Results
 from lossreg_excel._hosts.calc.sheet import Formula, Kind
 from lossreg_excel._hosts.calc.translation import Translator
 from lossreg_excel._hosts.calc.values import grid_of, to_engine
@@ -28,7 +28,7 @@ _MAX_SPILL = 10_000  # The engine refuses a larger spill, so one is laid out in 
 
 # The engine refuses a whole file over one saved value such as #SPILL!.
 _NEWER_ERRORS = re.compile(rb"#(?<=v>#)(?:SPILL|CALC|FIELD|BLOCKED|CONNECT|UNKNOWN|BUSY)!(?=<)")
-_OUTSIDE = {"type": "Error", "kind": "Na"}
+_NOT_AVAILABLE = {"type": "Error", "kind": "Na"}
 
 
 class Engine:
@@ -37,6 +37,7 @@ class Engine:
     def __init__(self, functions: Mapping[str, Function], translator: Translator) -> None:
         self._functions, self._translator = functions, translator
         self._batches = Batches()
+        self._book: Any = None
         self._pinned: list[tuple[Formula, Area, bool]] = []
         self._arrays: dict[Formula, Grid] = {}
         self._failures: dict[Formula, list[Grid]] = defaultdict(list)
@@ -53,6 +54,7 @@ class Engine:
         return tiles | {formula.place: f"LOSSREG_PIN({index},{text})"}
 
     def evaluate(self, parts: Mapping[str, bytes], *, from_1904: bool) -> None:
+        """Load a workbook and work out all its formulas."""
         content = pack({name: _NEWER_ERRORS.sub(b"#VALUE!", part) for name, part in parts.items()}, compress=False)
         config = formualizer.EvaluationConfig()
         config.date_system = "1904" if from_1904 else "1900"
@@ -66,6 +68,7 @@ class Engine:
         self._arrays.clear()
         self._failures.clear()
         self._refusals.clear()
+        self._book = None  # Free the last one before loading the next.
         try:
             self._book = formualizer.Workbook.from_bytes(content, config=formualizer.WorkbookConfig(eval_config=config))
             self._book.set_temporal_egress("serial")
@@ -82,27 +85,48 @@ class Engine:
         except (formualizer.ExcelEvaluationError, OSError, RuntimeError, ValueError) as error:
             raise LossregError(f"The workbook cannot be recalculated: {error}") from error
 
-    def result(self, formula: Formula, pinned: Area | None) -> Result:
-        sheet = formula.sheet.name
+    def results(self, formulas: Iterable[Formula], pinned: Mapping[Formula, Area]) -> Results:
+        """What became of each formula. One that gave a single number or text, as most do, has only that value."""
+        results: Results = {}
+        special = {*pinned, *self._arrays, *self._refusals}
+        for run in _runs(formulas):
+            sheet, (top, column) = run[0].sheet.name, run[0].place
+            prefix = f"{quoted(sheet)}!{letters_of(column)}"
+            values = self._values(sheet, Area(top, column, top + len(run) - 1, column))
+            for formula, (value,) in zip(run, values, strict=True):
+                spill = self._book.inspect_cell(f"{prefix}{formula.place[0]}", include_values=False).cell.spill
+                if spill or formula in special or isinstance(value, CellError):
+                    results[formula] = self._result(formula, spill and spill.extent, pinned.get(formula))
+                else:
+                    results[formula] = value
+        return results
+
+    def _result(self, formula: Formula, extent: str | None, pinned: Area | None) -> Result:
         if formula in self._arrays:
             wanted = Area.at(formula.place, shape(self._arrays[formula]))
         else:
-            address = f"{quoted(sheet)}!{address_of(formula.place)}"
-            spill = self._book.inspect_cell(address, include_values=False).cell.spill
-            wanted = Area.parse(spill.extent) if spill and spill.extent else Area.at(formula.place)
+            wanted = Area.parse(extent) if extent else Area.at(formula.place)
         area = pinned or wanted
-        values = self._book.sheet(sheet).get_values(formualizer.RangeAddress(sheet, *area))
-        return Result(area, grid_of(values), wanted, self._failures.get(formula, []), self._refusals.get(formula))
+        values = self._values(formula.sheet.name, area)
+        return Result(area, values, wanted, self._failures.get(formula, []), self._refusals.get(formula))
 
-    def _call(self, function: Function, index: float, *arguments: Any) -> Any:
+    def _values(self, sheet: str, area: Area) -> Grid:
+        return grid_of(self._book.sheet(sheet).get_values(formualizer.RangeAddress(sheet, *area)))
+
+    def _call(self, function: Function, index: float, row: float, *arguments: Any) -> Any:
         call = self._translator.calls[int(index)]
-        _align([arguments[at] for at in call.whole_columns if isinstance(arguments[at], list)])
-        ranges = [grid_of(argument) for argument in arguments]
-        result = self._batches.call(function, ranges)
-        if any(isinstance(cell, CellError) for row in result for cell in row):
-            self._failures[call.formula].append(result)
-            result = [[to_engine(cell) for cell in row] for row in result]
-        return result[0][0] if shape(result) == (1, 1) else result
+        if call.whole_columns:
+            _align([arguments[at] for at in call.whole_columns if isinstance(arguments[at], list)])
+        result = self._batches.call(function, arguments)
+        if type(result) is float:
+            return result
+        if result is PUT_OFF:
+            return _NOT_AVAILABLE
+        cells = result if isinstance(result, list) else [[result]]
+        if any(isinstance(cell, CellError) for values in cells for cell in values):
+            self._failures[call.sheet.formulas[int(row), call.column]].append(cells)
+            cells = [[to_engine(cell) for cell in values] for values in cells]
+        return cells[0][0] if shape(cells) == (1, 1) else cells
 
     def _one(self, index: float, value: Any) -> Any:
         if not isinstance(value, list):
@@ -129,13 +153,25 @@ class Engine:
         def cell(row: int, column: int) -> Any:
             if formula.kind is Kind.FIXED:  # Excel repeats a single row or column across a fixed array.
                 row, column = row * (height > 1), column * (width > 1)
-            return array[row][column] if row < height and column < width else _OUTSIDE
+            return array[row][column] if row < height and column < width else _NOT_AVAILABLE
 
         rows, columns = (
             range(int(start), min(int(start) + step, end))
             for start, step, end in zip((top, left), _tile_shape(area), area.shape, strict=True)
         )
         return [[cell(row, column) for column in columns] for row in rows]
+
+
+def _runs(formulas: Iterable[Formula]) -> Iterator[list[Formula]]:
+    """The formulas in groups that are one below the other, whose values can be fetched at once."""
+    columns: dict[object, list[list[Formula]]] = defaultdict(list)
+    for formula in formulas:
+        runs = columns[formula.sheet, formula.place[1]]
+        if runs and runs[-1][-1].place[0] + 1 == formula.place[0]:
+            runs[-1].append(formula)
+        else:
+            runs.append([formula])
+    return itertools.chain.from_iterable(columns.values())
 
 
 def _tile_shape(area: Area) -> tuple[int, int]:

@@ -4,7 +4,6 @@ Most spills are left to the engine. One where it would differ from Excel is pinn
 next lays it out.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lossreg_excel._cells import ERROR_CODES, MAX_COLUMNS, MAX_ROWS, CellError, Grid
@@ -33,6 +32,10 @@ class Result:
     """Why the values cannot be trusted."""
 
 
+# By formula, its Result, or only the value if that is one cell and no error.
+Results = dict[Formula, Result | float | str | bool | None]
+
+
 class Layout:
     def __init__(self, formulas: list[Formula]) -> None:
         self.formulas = formulas
@@ -48,10 +51,14 @@ class Layout:
         self._anchors.add(formula)
         return None if formula in self.blocked else self.pinned.get(formula)
 
-    def revise(self, results: Mapping[Formula, Result]) -> bool:
+    def revise(self, everything: Results) -> bool:
         """Learn from a pass, and say whether another is needed."""
         before = (dict(self.pinned), dict(self.blocked), dict(self.skipped))
-        arrays = {formula: result.area for formula, result in results.items() if result.area.shape != (1, 1)}
+        results = {formula: result for formula, result in everything.items() if isinstance(result, Result)}
+        arrays = {formula: result.area for formula, result in results.items() if not result.area.is_one_cell}
+        for formula in self._anchors:  # The engine does not take one cell for a spill.
+            if formula in everything and formula not in results:
+                self.pinned[formula] = Area.at(formula.place)
         for formula, result in results.items():
             codes = {cell.code for row in result.values for cell in row if isinstance(cell, CellError)}
             if result.refusal:
@@ -67,7 +74,6 @@ class Layout:
         own = Area.at(formula.place)
         if wanted == own:
             self.blocked.pop(formula, None)
-            # The engine does not take one cell for a spill.
             if refused or formula in self._anchors or formula in self.pinned:
                 self.pinned[formula] = own
         elif formula.kind is Kind.SINGLE:

@@ -1,9 +1,10 @@
 """Evaluating a workbook until its spills have settled, and writing the values into the original file."""
 
+import gc
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from xml.etree.ElementTree import Element
 
 from lossreg import LossregError
 from lossreg_excel._cells import CellError
@@ -11,12 +12,14 @@ from lossreg_excel._functions import Function
 from lossreg_excel._hosts.calc.addresses import Area, Place, label
 from lossreg_excel._hosts.calc.book import Book
 from lossreg_excel._hosts.calc.engine import Engine
-from lossreg_excel._hosts.calc.layout import Layout, Result
+from lossreg_excel._hosts.calc.layout import Layout, Result, Results
+from lossreg_excel._hosts.calc.saved_names import with_plain_names
 from lossreg_excel._hosts.calc.sheet import Formula, Kind, Sheet
 from lossreg_excel._hosts.calc.translation import Translator, Unsupported
 from lossreg_excel._hosts.package import pack
 
-_MAX_PASSES = 30
+_MAX_PASSES = 30  # One for each spill whose size depends on the one before.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _USUAL_REASONS = {
     "#DIV/0!": "A division by zero",
     "#VALUE!": "A value of the wrong kind",
@@ -27,7 +30,7 @@ _USUAL_REASONS = {
     "#CALC!": "An empty array",
 }
 
-Cells = dict[Sheet, dict[Place, Element]]
+Cells = dict[Sheet, dict[Place, str]]
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,20 @@ class Recalculated:
     """Why a formula was not recalculated, by cell."""
 
 
-def recalculate(content: bytes, functions: Mapping[str, Function]) -> Recalculated:
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A large workbook makes many objects that all stay alive, and the collector would spend a third of the time."""
+    threshold = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, *threshold[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*threshold)
+
+
+@_collecting_seldom()
+def recalculate(content: bytes, functions: Mapping[str, Function], *, plain_names: bool = False) -> Recalculated:
+    """A workbook with its formulas' values worked out again, and with `plain_names` the hosts' prefixes taken off."""
     try:
         book = Book(content)
     except LossregError:
@@ -50,11 +66,14 @@ def recalculate(content: bytes, functions: Mapping[str, Function]) -> Recalculat
     for _ in range(_MAX_PASSES):
         results = _evaluate(book, functions, layout)
         if not layout.revise(results):
-            return _write(book, layout, results)
+            errors, skipped = _write(book, layout, results)
+            if plain_names:
+                with_plain_names(book.package, book.part, functions)
+            return Recalculated(pack(book.package.parts), len(results), errors, skipped)
     raise LossregError("The workbook cannot be recalculated: the sizes of its spills do not settle.")
 
 
-def _evaluate(book: Book, functions: Mapping[str, Function], layout: Layout) -> dict[Formula, Result]:
+def _evaluate(book: Book, functions: Mapping[str, Function], layout: Layout) -> Results:
     translator = Translator(book, functions, layout.spill_of)
     texts = {}
     for formula in layout.formulas:
@@ -63,7 +82,7 @@ def _evaluate(book: Book, functions: Mapping[str, Function], layout: Layout) -> 
                 texts[formula] = translator.translate(formula)
         except Unsupported as reason:
             layout.skipped[formula] = str(reason)
-    layout.bare_calls = {call.formula for call in translator.calls if call.text == texts.get(call.formula)}
+    layout.bare_calls = translator.bare_calls
 
     engine = Engine(functions, translator)
     cells = _without_old_results(texts)
@@ -72,28 +91,34 @@ def _evaluate(book: Book, functions: Mapping[str, Function], layout: Layout) -> 
         old = book.has_old_value(formula)
         cells[sheet][place] = sheet.without_formula(place) if old else sheet.with_formula(place, "#NAME?")
     for formula, text in texts.items():
-        sheet, tiles = formula.sheet, {formula.place: text}
+        sheet = formula.sheet
         if formula in layout.pinned:
             tiles = engine.pin(formula, text, layout.pinned[formula], blocked=formula in layout.blocked)
-        cells[sheet] |= {place: sheet.with_formula(place, tile) for place, tile in tiles.items()}
-    engine.evaluate(book.package.changed(_parts(cells)), from_1904=book.counts_from_1904)
-    return {formula: engine.result(formula, layout.pinned.get(formula)) for formula in texts}
+            cells[sheet] |= {place: sheet.with_formula(place, tile) for place, tile in tiles.items()}
+        else:
+            cells[sheet][formula.place] = sheet.with_formula(formula.place, text)
+    parts, translated = book.package.parts | _parts(cells), list(texts)
+    del cells, texts
+    engine.evaluate(parts, from_1904=book.counts_from_1904)
+    return dict.fromkeys(translated) | engine.results(translated, layout.pinned)
 
 
-def _write(book: Book, layout: Layout, results: dict[Formula, Result]) -> Recalculated:
+def _write(book: Book, layout: Layout, results: Results) -> tuple[dict[str, CellError], dict[str, str]]:
+    """Put the results into the workbook's parts, and give the errors and the formulas that were skipped."""
     cells, errors, new_spills = _without_old_results(results), {}, False
     for formula, result in results.items():
         sheet = formula.sheet
+        if not isinstance(result, Result):
+            spill = None if formula.area.is_one_cell else Area.at(formula.place)
+            cells[sheet][formula.place] = sheet.with_value(formula.place, 0.0 if result is None else result, spill)
+            continue
+        spill = None if result.area == formula.area else result.area
+        new_spills |= spill is not None
         for place, value in zip(result.area.places(), (value for row in result.values for value in row), strict=True):
-            cells[sheet][place] = sheet.with_value(place, 0.0 if value is None else value)
+            cells[sheet][place] = sheet.with_value(place, 0.0 if value is None else value, spill)
             if isinstance(value, CellError):
                 reason = layout.blocked.get(formula) or _reason(formula, result, place, value.code)
                 errors[label(sheet.name, place)] = CellError(value.code, reason)
-        if result.area != formula.area:
-            anchor = cells[sheet][formula.place]
-            anchor[0].attrib.update(t="array", ref=str(result.area))
-            new_spills |= "cm" not in anchor.attrib
-            anchor.attrib.setdefault("cm", "1")
 
     skipped = {}
     for formula, reason in layout.skipped.items():
@@ -103,8 +128,8 @@ def _write(book: Book, layout: Layout, results: dict[Formula, Result]) -> Recalc
         else:
             skipped[label(sheet.name, place)] = f"{reason} It had no value, so it shows #NAME?"
             cells[sheet][place] = sheet.with_value(place, CellError("#NAME?"))
-    parts = _parts(cells) | (book.allow_spills() if new_spills else {})
-    return Recalculated(pack(book.package.changed(parts)), len(results), errors, skipped)
+    book.package.parts = book.package.changed(book.allow_spills() if new_spills else {}) | _parts(cells)
+    return errors, skipped
 
 
 def _reason(formula: Formula, result: Result, place: Place, code: str) -> str:
@@ -129,5 +154,5 @@ def _without_old_results(formulas: Iterable[Formula]) -> Cells:
     return cells
 
 
-def _parts(cells: Cells) -> dict[str, Element]:
+def _parts(cells: Cells) -> dict[str, bytes]:
     return {sheet.part: sheet.replacing(changes) for sheet, changes in cells.items()}

@@ -1,22 +1,25 @@
 """A worksheet's XML: finding its formulas, and making copies with some cells replaced."""
 
-import copy
 import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from xml.etree.ElementTree import Element, SubElement
 
 from lossreg import LossregError
 from lossreg_excel._cells import CellError
-from lossreg_excel._hosts.calc.addresses import Area, Place, address_of, place_of
-from lossreg_excel._hosts.package import children, tag
+from lossreg_excel._hosts.calc.addresses import Area, Place, address_of, column_of
+from lossreg_excel._hosts.calc.markup import as_attributes, attributes_in, escape, unescape
 
 MAX_ARRAY_CELLS = 5_000_000
 
 # Characters that XML cannot hold are written _x0001_, so text that already looks like that is escaped too.
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_SHEET_DATA = re.compile(r"<((?:[\w.-]+:)?)sheetData\s*(/?)>")
+_ROW_NUMBER = re.compile(r"""\sr\s*=\s*["'](\d+)""")
+_COLUMN_LETTERS = re.compile(r"""\sr\s*=\s*["']\$?([A-Za-z]*)""")
+_OF_THE_VALUE = re.compile(r"""\s(?:t|vm)\s*=\s*(?:"[^"]*"|'[^']*')""")
+_SPANS = re.compile(r"""\sspans\s*=\s*(?:"[^"]*"|'[^']*')""")
 
 
 class Kind(Enum):
@@ -39,139 +42,175 @@ class Formula:
 
 
 class Sheet:
-    def __init__(self, name: str, part: str, root: Element, tables: list[Area], *, plain: Kind) -> None:
+    """Each row and cell is kept as its text. A row is split into cells only if it has a formula, or is asked about."""
+
+    def __init__(self, name: str, part: str, text: str, tables: list[Area], *, plain: Kind) -> None:
         """`plain` is the kind of a formula that is not marked as an array."""
-        self.name, self.part, self._root = name, part, root
-        self._f, self._v, self._is = (tag(root, name) for name in ("f", "v", "is"))
-        self._rows: dict[int, Element] = {}
-        self._cells: dict[int, dict[int, Element]] = {}
+        self.name, self.part = name, part
+        if not (opening := _SHEET_DATA.search(text)):
+            raise LookupError(f"{part} has no cells")
+        self._prefix = prefix = opening[1]
+        self._cell, self._formula, self._value = (_element(prefix + tag) for tag in ("c", "f", "v"))
+        end = opening.end() if opening[2] else text.rindex(f"</{prefix}sheetData")
+        self._before, self._after = text[: opening.start()], text[end if opening[2] else text.index(">", end) + 1 :]
         self._column_styles = [
-            (range(int(column.attrib["min"]), int(column.attrib["max"]) + 1), column.get("style"))
-            for column in children(root, "cols", "col")
+            (range(int(column["min"]), int(column["max"]) + 1), column.get("style"))
+            for column in self._all("col", self._before)
         ]
-        merged = [Area.parse(merge.attrib["ref"]) for merge in children(root, "mergeCells", "mergeCell")]
+        merged = [Area.parse(merge["ref"]) for merge in self._all("mergeCell", self._after)]
         self.obstacles = dict.fromkeys(merged, "merged cells") | dict.fromkeys(tables, "a table")
+        self._row_attributes: dict[int, str] = {}
+        self._contents: dict[int, str | dict[int, str]] = {}
         self.formulas: dict[Place, Formula] = {}
-        self._read(plain)
+        self._read(_element(f"{prefix}row").findall(text, opening.end(), end), plain)
         self._filled_by_formulas = {place for formula in self.formulas.values() for place in self.old_results(formula)}
 
-    def _read(self, plain: Kind) -> None:
+    def _all(self, tag: str, text: str) -> list[dict[str, str]]:
+        return [attributes_in(attributes) for attributes, _ in _element(self._prefix + tag).findall(text)]
+
+    def _read(self, rows: list[tuple[str, str]], plain: Kind) -> None:
         shared: dict[str, tuple[str, Place]] = {}
-        row = 0
-        for row_element in children(self._root, "sheetData", "row"):
-            row, column = int(row_element.get("r", row + 1)), 0
-            self._rows[row], self._cells[row] = row_element, {}
-            for cell in children(row_element, "c"):
-                column = place_of(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
-                self._cells[row][column] = cell
-                if "r" not in cell.attrib:
-                    cell.set("r", address_of((row, column)))
-                if (element := self._formula_in(cell)) is None:
-                    continue
-                place = origin = (row, column)
-                text, kind, area = element.text or "", plain, Area.at(place)
-                if element.get("t") == "shared":
-                    text, origin = shared.setdefault(element.attrib["si"], (text, place))
-                    kind = Kind.SINGLE
-                elif element.get("t") == "dataTable":
-                    kind = Kind.DATA_TABLE
-                elif element.get("t") == "array":
-                    kind = Kind.SPILLING if "cm" in cell.attrib else Kind.FIXED
-                    area = Area.at(place, Area.parse(element.get("ref") or str(area)).shape)
-                self.formulas[place] = Formula(self, place, text.removeprefix("="), origin, kind, area)
-        areas = (formula.area.shape for formula in self.formulas.values())
-        if sum(rows * columns - 1 for rows, columns in areas) > MAX_ARRAY_CELLS:
+        row, opening, array_cells = 0, f"<{self._prefix}f", 0
+        for attributes, content in rows:
+            number = _ROW_NUMBER.search(attributes)
+            row = int(number[1]) if number else row + 1
+            self._row_attributes[row] = attributes if number else f' r="{row}"{attributes}'
+            self._contents[row] = content
+            if opening not in content and number:
+                continue
+            for column, cell in self._cells_of(row).items():
+                if opening in cell and (formula := self._formula_in(cell, (row, column), plain, shared)):
+                    self.formulas[formula.place] = formula
+                    if formula.kind is not plain or "ref" in cell:
+                        array_cells += formula.area.shape[0] * formula.area.shape[1] - 1
+        if array_cells > MAX_ARRAY_CELLS:
             raise LossregError(f"The arrays on {self.name} cover more than the limit of {MAX_ARRAY_CELLS:,} cells.")
 
-    def _formula_in(self, cell: Element) -> Element | None:
-        element = cell[0] if len(cell) and cell[0].tag == self._f else None
-        # Excel leaves an empty <f> in the other cells of a volatile array.
-        return (
-            element if element is not None and (element.text or element.get("t") in ("shared", "dataTable")) else None
-        )
+    def _formula_in(self, cell: str, place: Place, kind: Kind, shared: dict[str, tuple[str, Place]]) -> Formula | None:
+        if not (found := self._formula.search(cell)):
+            return None
+        text, origin, area = unescape(found[2] or ""), place, Area(*place, *place)
+        attributes = attributes_in(found[1]) if "t" in found[1] else {}
+        form = attributes.get("t")
+        if form == "shared":
+            text, origin = shared.setdefault(attributes["si"], (text, place))
+            kind = Kind.SINGLE
+        elif form == "dataTable":
+            kind = Kind.DATA_TABLE
+        elif not text:  # Excel leaves an empty <f> in the other cells of a volatile array.
+            return None
+        elif form == "array":
+            kind = Kind.SPILLING if "cm" in attributes_in(cell[: cell.index(">")]) else Kind.FIXED
+            area = Area.at(place, Area.parse(attributes.get("ref") or str(area)).shape)
+        return Formula(self, place, text.removeprefix("="), origin, kind, area)
+
+    def _cells_of(self, row: int) -> dict[int, str]:
+        """The cells of a row by column, each with its address."""
+        content = self._contents.get(row, {})
+        if not isinstance(content, str):
+            return content
+        cells, column = {}, 0
+        for found in self._cell.finditer(content):
+            if letters := _COLUMN_LETTERS.search(found[1]):
+                column = column_of(letters[1])
+                cells[column] = found[0]
+            else:
+                column += 1
+                cells[column] = (
+                    f'<{self._prefix}c r="{address_of((row, column))}"{content[found.start(1) : found.end()]}'
+                )
+        self._contents[row] = cells
+        return cells
+
+    def _at(self, place: Place) -> str:
+        return self._cells_of(place[0]).get(place[1], "")
 
     def old_results(self, formula: Formula) -> list[Place]:
         """The cells, beside its own, that the formula filled when the workbook was saved."""
+        if formula.area.is_one_cell:
+            return []
         return [place for place in formula.area.places() if place not in self.formulas]
 
     def has_value(self, place: Place) -> bool:
-        cell = self._cells.get(place[0], {}).get(place[1])
-        if cell is None:
-            return False
-        return any(
-            part.tag == self._is or (part.tag == self._v and (part.text or cell.get("t") == "str")) for part in cell
-        )
+        cell = self._at(place)
+        if value := self._value.search(cell):
+            return bool(value[2]) or attributes_in(cell[: cell.index(">")]).get("t") == "str"
+        return f"<{self._prefix}is" in cell
 
     def holds_zero(self, place: Place) -> bool:
-        return any(part.tag == self._v and part.text == "0" for part in self._cells[place[0]][place[1]])
+        return bool((value := self._value.search(self._at(place))) and value[2] == "0")
 
     def has_entry(self, place: Place) -> bool:
         """Whether somebody put a formula or a value there."""
         return place in self.formulas or (self.has_value(place) and place not in self._filled_by_formulas)
 
-    def blank(self, place: Place) -> Element:
-        """A cell with the format that this place has, and nothing in it."""
-        old = self._cells.get(place[0], {}).get(place[1])
-        if old is not None:
-            return Element(old.tag, {name: value for name, value in old.items() if name not in ("t", "vm")})
-        cell = Element(tag(self._root, "c"), r=address_of(place))
-        row = self._rows.get(place[0])
+    def _format(self, place: Place) -> str:
+        """The attributes of a cell with the format that this place has, and nothing in it."""
+        if old := self._at(place):
+            attributes = old[len(self._prefix) + 2 : old.index(">")].removesuffix("/")
+            return _OF_THE_VALUE.sub("", attributes) if "t" in attributes or "vm" in attributes else attributes
         styles = (style for columns, style in self._column_styles if place[1] in columns)
-        if style := (row is not None and row.get("s")) or next(styles, None):
-            cell.set("s", style)
-        return cell
+        style = attributes_in(self._row_attributes.get(place[0], "")).get("s") or next(styles, None)
+        return f' r="{address_of(place)}"' + (f' s="{style}"' if style else "")
 
-    def without_formula(self, place: Place) -> Element:
-        cell = copy.copy(self._cells[place[0]][place[1]])
-        cell[:] = [part for part in cell if part.tag != self._f]
-        return cell
+    def blank(self, place: Place) -> str:
+        return f"<{self._prefix}c{self._format(place)}/>"
 
-    def with_formula(self, place: Place, text: str) -> Element:
-        cell = Element(tag(self._root, "c"), r=address_of(place))
-        SubElement(cell, self._f).text = text
-        return cell
+    def without_formula(self, place: Place) -> str:
+        return self._formula.sub("", self._at(place), count=1)
 
-    def with_value(self, place: Place, value: float | str | bool | CellError) -> Element:
-        """The cell with its format and its formula, and a new value."""
-        cell = self.blank(place)
-        if place in self.formulas:
-            cell.append(copy.deepcopy(self._cells[place[0]][place[1]][0]))
-        if isinstance(value, CellError):
-            kind, text = "e", value.code
-        elif isinstance(value, str):
-            kind, text = "str", _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
-        elif isinstance(value, bool):
-            kind, text = "b", str(int(value))
-        else:
+    def with_formula(self, place: Place, text: str) -> str:
+        p = self._prefix
+        return f'<{p}c r="{address_of(place)}"><{p}f>{escape(text)}</{p}f></{p}c>'
+
+    def with_value(self, place: Place, value: float | str | bool | CellError, spill: Area | None = None) -> str:
+        """The cell with its format and its formula, and a new value. `spill` makes it a dynamic array of that size."""
+        p, attributes = self._prefix, self._format(place)
+        found = self._formula.search(self._at(place)) if place in self.formulas else None
+        formula = found[0] if found else ""
+        if spill and found:
+            marks = as_attributes(attributes_in(found[1]) | {"t": "array", "ref": str(spill)})
+            formula = f"<{p}f{marks}>{found[2]}</{p}f>"
+            attributes += "" if "cm" in attributes_in(attributes) else ' cm="1"'
+        if type(value) is float:
             kind, text = "", repr(value).removesuffix(".0")
-        if kind:
-            cell.set("t", kind)
-        SubElement(cell, self._v).text = text
-        return cell
+        elif isinstance(value, CellError):
+            kind, text = ' t="e"', value.code
+        elif isinstance(value, str):
+            kind, text = ' t="str"', escape(_NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
+        else:
+            kind, text = ' t="b"', str(int(value))
+        return f"<{p}c{attributes}{kind}>{formula}<{p}v>{text}</{p}v></{p}c>"
 
-    def replacing(self, changes: Mapping[Place, Element]) -> Element:
+    def replacing(self, changes: Mapping[Place, str]) -> bytes:
         """The sheet's XML with these cells in place of its own."""
-        by_row: dict[int, dict[int, Element]] = defaultdict(dict)
-        for (row, column), cell in changes.items():
-            by_row[row][column] = cell
-        rows = dict(self._rows)
-        for row, changed in by_row.items():
-            cells = self._cells.get(row, {}) | changed
-            attributes = rows[row].attrib if row in rows else {}
-            rows[row] = Element(tag(self._root, "row"), attributes)
-            rows[row].extend([cells[column] for column in sorted(cells)])
-            if len(cells) > len(self._cells.get(row, ())):
-                rows[row].attrib.pop("spans", None)
-        for row, element in rows.items():
-            element.set("r", str(row))
+        columns: dict[int, list[int]] = defaultdict(list)
+        for row, column in changes:
+            columns[row].append(column)
+        p, rows = self._prefix, []
+        for row in sorted(self._contents.keys() | columns.keys()):
+            attributes = self._row_attributes.get(row) or f' r="{row}"'
+            if row in columns:
+                cells = dict(old := self._cells_of(row))
+                for column in columns[row]:
+                    cells[column] = changes[row, column]
+                if len(cells) > len(old):
+                    attributes, cells = _SPANS.sub("", attributes), dict(sorted(cells.items()))
+                content = "".join(cells.values())
+            else:
+                content = kept if isinstance(kept := self._contents[row], str) else "".join(kept.values())
+            rows.append(f"<{p}row{attributes}>{content}</{p}row>" if content else f"<{p}row{attributes}/>")
 
-        root = copy.copy(self._root)
-        for index, part in enumerate(root):
-            if part.tag == tag(root, "sheetData"):
-                root[index] = Element(part.tag)
-                root[index].extend([rows[row] for row in sorted(rows)])
-            elif part.tag == tag(root, "dimension") and changes:
-                old = Area.parse(part.attrib["ref"])
-                right = max(old.right, *(column for _, column in changes))
-                root[index] = Element(part.tag, ref=str(old._replace(bottom=max(old.bottom, *by_row), right=right)))
-        return root
+        def widened(found: re.Match[str]) -> str:
+            old = Area.parse(attributes_in(found[1])["ref"])
+            right = max(old.right, max(map(max, columns.values())))
+            return f'<{p}dimension ref="{old._replace(bottom=max(old.bottom, max(columns)), right=right)}"/>'
+
+        before = _element(f"{p}dimension").sub(widened, self._before) if changes else self._before
+        return "".join([before, f"<{p}sheetData>", *rows, f"</{p}sheetData>", self._after]).encode()
+
+
+def _element(tag: str) -> re.Pattern[str]:
+    """A pattern for an element that never holds another of its kind. The groups are its attributes and its content."""
+    tag = re.escape(tag)
+    return re.compile(rf"<{tag}((?:\s[^>/]*+(?:/(?!>)[^>/]*+)*+)?)(?:/>|>((?:[^<]++|<(?!/{tag}[\s>]))*+)</{tag}\s*>)")

@@ -5,33 +5,21 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from xlsxwriter.utility import xl_col_to_name
-
 from lossreg_excel._cells import MAX_COLUMNS, MAX_ROWS
 from lossreg_excel._hosts.calc import signatures
-from lossreg_excel._hosts.calc.addresses import Area, Place, place_of, quoted
+from lossreg_excel._hosts.calc.addresses import Area, Place, column_of, letters_of, place_of, quoted
 from lossreg_excel._hosts.calc.book import Book
 from lossreg_excel._hosts.calc.built_ins import is_built_in
-from lossreg_excel._hosts.calc.sheet import Formula, Kind
+from lossreg_excel._hosts.calc.saved_names import function_name
+from lossreg_excel._hosts.calc.sheet import Formula, Kind, Sheet
+from lossreg_excel._hosts.calc.tokens import REFERENCE, TOKEN, Pattern, filled_down, pattern_of
 
-_CELL, _COLUMNS, _ROWS = r"\$?[A-Z]{1,3}\$?\d+", r"\$?[A-Z]{1,3}:\$?[A-Z]{1,3}", r"\$?\d+:\$?\d+"
-_SHEET = rf"'(?:[^']|'')*+'|(?:\[[^\]]*+\])?(?:(?!{_CELL}:)[\w.]++:)?[\w.]*+"
-_TOKEN = re.compile(
-    rf"""(?P<literal>"(?:[^"]|"")*+"|\{{(?:"[^"]*+"|[^"}}])*+\}}|\#[A-Z/0_]++[!?]?)
-    |(?:(?P<sheet>{_SHEET})!)?
-     (?:(?P<cells>(?:{_CELL}(?::{_CELL})?|{_COLUMNS}|{_ROWS})(?![\w.(\[!]))(?P<spill>\#)?
-       |(?P<word>[\w.\\?]++)(?:(?P<call>\()|(?P<brackets>\[(?:'.|[^\[\]']|\[(?:'.|[^\]'])*+\])*+\]))?)
-    |.""",
-    re.IGNORECASE | re.DOTALL | re.VERBOSE,
-)
-_REFERENCE = re.compile(
-    rf"(?:(?P<sheet>{_SHEET})!)?(?:(?P<cell>{_CELL})|{_CELL}:{_CELL}|(?P<columns>{_COLUMNS}))", re.I
-)
 _COORDINATE = re.compile(r"(\$?)([A-Z]+|\d+)")
+_WHOLE_ROWS = re.compile(r"[$\d:]+")
+_RELATIVE_ROW = re.compile(r"[A-Za-z]\d")
 _OPERAND_AND_SPACE = re.compile(r"[\w)]\s+$")
 _CONSTANT = re.compile(r"[\d.].*|true|false")
 _OPERATORS = frozenset("+-*/^&<>=%")
-_SAVED_PREFIXES = re.compile(r"^(?:_XLFN\.|_XLWS\.|_XLUDF\.|_XLL\.)+")
 
 # The engine has these, but they ask about the workbook itself, and it sees only a rewritten copy.
 _INTROSPECTIVE = ("CELL", "INFO", "FORMULATEXT", "ISFORMULA")
@@ -50,9 +38,10 @@ class Unsupported(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """One mention of a lossreg function. Its index among the calls is passed as a first argument."""
+    """One mention of a lossreg function. Its index among the calls, and the row, are passed as first arguments."""
 
-    formula: Formula
+    sheet: Sheet
+    column: int
     text: str
     whole_columns: list[int]
 
@@ -84,28 +73,49 @@ def _reference(text: str) -> _Term:
 
 def _is_one_line(text: str, kind: str) -> bool:
     """Whether `text` is a reference to cells of one ROW, or of one COLUMN."""
-    block = _REFERENCE.fullmatch(text)
+    block = REFERENCE.fullmatch(text)
     return bool(block and not block["columns"] and Area.parse(text).shape[kind == "COLUMN"] == 1)
 
 
 class Translator:
+    """A formula that was filled down is translated once. The engine, too, is far quicker if the copies stay alike."""
+
     def __init__(self, book: Book, ours: Collection[str], spill_of: Callable[[Formula], Area | None]) -> None:
         self._book, self._ours, self._spill_of = book, ours, spill_of
         self.calls: list[Call] = []
         self.checks: list[tuple[Formula, str]] = []
         """Reasons to refuse a formula that only its values can show. The formula passes the index of each."""
+        self.bare_calls: set[Formula] = set()
+        """The formulas that are a call of a lossreg function and no more."""
+        self._patterns: dict[object, tuple[Pattern, bool]] = {}
 
     def translate(self, formula: Formula) -> str:
         if formula.kind is Kind.DATA_TABLE:
             raise Unsupported("The engine lacks data tables.")
-        self._formula, self._tokens_left = formula, _MAX_TOKENS
-        term = self._term(formula.text, formula.origin, depth=0)
-        if term.intersects and formula.kind is Kind.SINGLE:
-            raise Unsupported(IMPLICIT_INTERSECTION)
-        return term.text
+        row, column = formula.place
+        key = (
+            formula.sheet,
+            formula.kind.value,
+            column,
+            formula.origin[1],
+            pattern_of(formula.text, formula.origin[0]),
+        )
+        if known := self._patterns.get(key):
+            text, is_bare = filled_down(known[0], row), known[1]
+        else:
+            self._formula, self._tokens_left, self._fills_down = formula, _MAX_TOKENS, formula.kind is not Kind.FIXED
+            term = self._term(formula.text, formula.origin, depth=0)
+            if term.intersects and formula.kind is Kind.SINGLE:
+                raise Unsupported(IMPLICIT_INTERSECTION)
+            text, is_bare = term.text, bool(self.calls) and self.calls[-1].text == term.text
+            if self._fills_down:
+                self._patterns[key] = pattern_of(text, row), is_bare
+        if is_bare:
+            self.bare_calls.add(formula)
+        return text
 
     def _term(self, text: str, origin: Place, depth: int) -> _Term:
-        term, *others = self._arguments(_TOKEN.finditer(text), origin, depth)
+        term, *others = self._arguments(TOKEN.finditer(text), origin, depth)
         if others:
             raise Unsupported(_NO_UNIONS)
         return term
@@ -148,7 +158,7 @@ class Translator:
         return arguments
 
     def _call(self, token: re.Match[str], arguments: list[_Term]) -> _Term:
-        name = _SAVED_PREFIXES.sub("", token["word"].upper())
+        name = function_name(token["word"], self._ours)
         texts = [argument.text for argument in arguments]
         intersects = any(argument.intersects for argument in arguments)
         if name in self._ours:
@@ -171,11 +181,11 @@ class Translator:
     def _our_call(self, name: str, texts: list[str]) -> str:
         # The engine would pass an omitted argument as 0, and cut each whole column at its own last value.
         given = [text or '""' for text in texts] if texts != [""] else []
-        whole = [at for at, text in enumerate(given) if (found := _REFERENCE.fullmatch(text)) and found["columns"]]
+        whole = [at for at, text in enumerate(given) if (found := REFERENCE.fullmatch(text)) and found["columns"]]
         for at in whole:  # Of an empty one it would pass a million blanks.
             given[at] = f'IF(COUNTA({given[at]}),{given[at]},"")'
-        text = f"{name}({','.join([str(len(self.calls)), *given])})"
-        self.calls.append(Call(self._formula, text, whole))
+        text = f"{name}({','.join([str(len(self.calls)), 'ROW()', *given])})"
+        self.calls.append(Call(self._formula.sheet, self._formula.place[1], text, whole))
         return text
 
     def _built_in_call(self, name: str, arguments: list[_Term]) -> _Term:
@@ -203,6 +213,7 @@ class Translator:
         )
 
     def _check(self, reason: str) -> int:
+        self._fills_down = False
         self.checks.append((self._formula, reason))
         return len(self.checks) - 1
 
@@ -211,6 +222,7 @@ class Translator:
         first = f"{name}({cells.text})"
         if not cells.text and self._formula.kind is Kind.FIXED:
             cells = _reference(str(self._formula.area))
+        self._fills_down &= not cells.array
         if not cells.array or _is_one_line(cells.text, name):
             return _Term(first)
         return _Term(f"SEQUENCE({_POSITIONS[name].format(cells.text)},{first})", array=True, intersects=cells.is_range)
@@ -226,18 +238,21 @@ class Translator:
     def _moved(self, cells: str, origin: Place) -> str:
         """A reference written for the cell `origin`, as it reads from the formula's own cell."""
         row, column = self._formula.place
+        # Whole rows are not in a pattern, and the rows of a name may wrap round the end of the sheet.
+        self._fills_down &= not _WHOLE_ROWS.fullmatch(cells) and (origin != (1, 1) or not _RELATIVE_ROW.search(cells))
 
         def move(found: re.Match[str]) -> str:
             if found[1]:
                 return found[0]
             if found[2].isdigit():
                 return str((int(found[2]) - 1 + row - origin[0]) % MAX_ROWS + 1)
-            return xl_col_to_name((place_of(f"{found[2]}1")[1] - 1 + column - origin[1]) % MAX_COLUMNS)
+            return letters_of((column_of(found[2]) - 1 + column - origin[1]) % MAX_COLUMNS + 1)
 
         return cells if origin == (row, column) else _COORDINATE.sub(move, cells.upper())
 
     def _spill(self, anchor: str) -> _Term:
-        found = _REFERENCE.fullmatch(anchor)
+        self._fills_down = False
+        found = REFERENCE.fullmatch(anchor)
         sheet = self._book.sheets.get(self._sheet_of(found["sheet"])) if found and found["cell"] else None
         formula = sheet.formulas.get(place_of(found["cell"])) if found and sheet else None
         if formula and (area := self._spill_of(formula)):
@@ -248,6 +263,7 @@ class Translator:
         """Names and tables are written out, since the engine leaves out many kinds of them."""
         name, sheet = token["word"].lower(), self._sheet_of(token["sheet"])
         if name in self._book.tables:
+            self._fills_down = False
             inside = (token["brackets"] or "[]")[1:-1]
             return _reference(self._book.tables[name].part(inside, self._formula.place[0]))
         definition = self._book.names.get((sheet, name), self._book.names.get((None, name)))
@@ -255,4 +271,4 @@ class Translator:
             return _Term(token[0], array=not _CONSTANT.fullmatch(name))  # It may be a variable of LET.
         term = self._term(definition, (1, 1), depth + 1)
         # A name's own formula is always worked out as an array.
-        return term if _REFERENCE.fullmatch(term.text) else _Term(f"({term.text})", term.array)
+        return term if REFERENCE.fullmatch(term.text) else _Term(f"({term.text})", term.array)
