@@ -12,9 +12,11 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^(?P<indent> *)```(?P<language>\w*)\n(?P<body>.*?)^ *```$", re.MULTILINE | re.DOTALL)
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+FIGURES = rf"[\[(]*{NUMBER}(?:[\[\](), ]+{NUMBER})*[\])]*"
+PRINT_BY_LINE = "print = lambda *a, _p=print, **k: _p(f'\\x1e{__import__(\"sys\")._getframe(1).f_lineno}', *a, **k)"
 
 
 def lines_in(page, language):
@@ -29,8 +31,14 @@ def lines_in(page, language):
 
 
 def commands_in(page):
-    lines = lines_in(page, "console").replace("\\\n", " ").splitlines()
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("$ lossreg")]
+    """Each command's arguments, and the lines of its output that the page shows under it. "..." stands for others."""
+    found = []
+    for command in re.split(r"^\$ ", lines_in(page, "console").replace("\\\n", " "), flags=re.MULTILINE)[1:]:
+        first, *rest = command.splitlines()
+        if first.startswith("lossreg"):
+            shown = [" ".join(line.split()) for line in rest if line.strip() not in ("", "...")]
+            found.append((shlex.split(first, comments=True)[1:], shown))
+    return found
 
 
 def pages(chosen):
@@ -52,20 +60,47 @@ def python(tmp_path):
     return run
 
 
+def claims_in(source):
+    """By line, the figures of each comment that follows a print and holds nothing but figures."""
+    claims = {}
+    for number, line in enumerate(source.splitlines(), 1):
+        if (found := re.fullmatch(r" *print\(.*\) +# (.*)", line)) and re.fullmatch(FIGURES, found[1]):
+            claims[number] = re.findall(NUMBER, found[1])
+    return claims
+
+
+def agree(claimed, printed):
+    """Whether the figures are those printed, in order, to the digits that they show."""
+    return len(claimed) == len(printed) and all(
+        abs(Decimal(shown) - Decimal(claim)) <= Decimal(1).scaleb(Decimal(claim).as_tuple().exponent) / 2
+        for claim, shown in zip(claimed, printed, strict=True)
+    )
+
+
 @pages(lambda page: lines_in(page, "python").strip())
-def test_python_examples_run_and_print_what_their_comments_say(page, python, tmp_path):
+def test_python_examples_run_and_each_prints_what_its_comment_says(page, python, tmp_path):
     source = lines_in(page, "python")
-    (tmp_path / "page.py").write_text(source, "utf-8")
-    printed = [Decimal(number) for number in re.findall(NUMBER, python("page.py"))]
-    for claim in map(Decimal, re.findall(rf"^print\(.*\) +# ({NUMBER})$", source, re.MULTILINE)):
-        last_digit = Decimal(1).scaleb(claim.as_tuple().exponent)
-        assert any(abs(number - claim) <= last_digit / 2 for number in printed), f"{claim} is not printed"
+    (tmp_path / "page.py").write_text(PRINT_BY_LINE + source, "utf-8")  # whose first line is a heading, and so empty
+    printed = {}
+    for line, text in re.findall("\x1e([0-9]+) ([^\x1e]*)", python("page.py")):
+        printed.setdefault(int(line), []).extend(re.findall(NUMBER, text.replace("float64", "")))
+    wrong = {line: printed.get(line) for line, claim in claims_in(source).items() if not agree(claim, printed[line])}
+    assert not wrong, "by line of the page, what is printed there"
+
+
+def test_a_figure_printed_on_another_line_supports_no_claim():
+    assert claims_in("print(a)  # 1.50\nprint(b)  # (2, 3e4)\nprint(c)  # the 2 ends") == {1: ["1.50"], 2: ["2", "3e4"]}
+    assert agree(["1.50"], ["1.504"])
+    assert not agree(["1.50"], ["1.506"]) and not agree(["1.50"], ["7", "1.5"])
 
 
 @pages(commands_in)
-def test_commands_run(page, python):
-    for _, *words in commands_in(page):
-        assert python("-m", "lossreg", *words)
+def test_commands_run_and_print_the_lines_shown(page, python):
+    for words, shown in commands_in(page):
+        output = python("-m", "lossreg", *words)
+        assert output
+        lines = iter(" ".join(line.split()) for line in output.splitlines())
+        assert [line for line in shown if line not in lines] == [], output
 
 
 def prose(page):

@@ -63,7 +63,7 @@ def large_losses(basis: Basis) -> list[LargeLosses]:
 
 
 def backtest(basis: Basis) -> list[YearTotal]:
-    """Each year's recorded total, against the law of a year of recorded losses. Part of a year has its share of them."""
+    """Each year's recorded total, against the law of a year of recorded losses. A part year has its share."""
     if (yearly := basis.yearly) is None:
         return []
     totals, shares = basis.by_year(basis.sample.weights * basis.sample.typical), basis.period.calendar()[1]
