@@ -20,12 +20,19 @@ def _cells(work: str, family: str) -> Result:
     return Result(work, "a trivial function", 1 / 3, *workbook.measure(family))
 
 
+def _many_cells(work: str) -> Result:
+    (seconds, size), (peer_seconds, peer_size) = workbook.against_first_release()
+    return Result(f"{work}, in {size:.0f} MB", f"the first release, in {peer_size:.0f} MB", 3, seconds, peer_seconds)
+
+
 def _rows() -> Iterator[tuple[str, Callable[[], Result]]]:
     for module in (fits, tails, annual):
         yield from ((race.work, race) for race in module.races())
     for family in ("lognormal", "ftg"):
         work = f"10,000 `TVAR` cells, {family}"
         yield work, partial(_cells, work, family)
+    work = "`lossreg calc` on 100,000 `TVAR` cells"
+    yield work, partial(_many_cells, work)
 
 
 def _time(seconds: float) -> str:

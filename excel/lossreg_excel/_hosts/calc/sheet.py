@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -62,16 +62,17 @@ class Sheet:
         self._row_attributes: dict[int, str] = {}
         self._contents: dict[int, str | dict[int, str]] = {}
         self.formulas: dict[Place, Formula] = {}
-        self._read(_element(f"{prefix}row").findall(text, opening.end(), end), plain)
+        self._read(_element(f"{prefix}row").finditer(text, opening.end(), end), plain)
         self._filled_by_formulas = {place for formula in self.formulas.values() for place in self.old_results(formula)}
 
     def _all(self, tag: str, text: str) -> list[dict[str, str]]:
         return [attributes_in(attributes) for attributes, _ in _element(self._prefix + tag).findall(text)]
 
-    def _read(self, rows: list[tuple[str, str]], plain: Kind) -> None:
+    def _read(self, rows: Iterable[re.Match[str]], plain: Kind) -> None:
         shared: dict[str, tuple[str, Place]] = {}
         row, opening, array_cells = 0, f"<{self._prefix}f", 0
-        for attributes, content in rows:
+        for found in rows:
+            attributes, content = found.groups("")
             number = _ROW_NUMBER.search(attributes)
             row = int(number[1]) if number else row + 1
             self._row_attributes[row] = attributes if number else f' r="{row}"{attributes}'
@@ -81,7 +82,7 @@ class Sheet:
             for column, cell in self._cells_of(row).items():
                 if opening in cell and (formula := self._formula_in(cell, (row, column), plain, shared)):
                     self.formulas[formula.place] = formula
-                    if formula.kind is not plain or "ref" in cell:
+                    if not formula.area.is_one_cell:
                         array_cells += formula.area.shape[0] * formula.area.shape[1] - 1
         if array_cells > MAX_ARRAY_CELLS:
             raise LossregError(f"The arrays on {self.name} cover more than the limit of {MAX_ARRAY_CELLS:,} cells.")

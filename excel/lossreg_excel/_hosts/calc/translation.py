@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from lossreg_excel._cells import MAX_COLUMNS, MAX_ROWS
 from lossreg_excel._hosts.calc import signatures
@@ -44,6 +45,20 @@ class Call:
     column: int
     text: str
     whole_columns: list[int]
+
+
+@dataclass
+class _Translated:
+    """A translation that holds for any formula of the column with the same `source`."""
+
+    source: object
+    text: str
+    row: int
+    is_bare: bool
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return pattern_of(self.text, self.row)
 
 
 @dataclass(slots=True)
@@ -87,21 +102,16 @@ class Translator:
         """Reasons to refuse a formula that only its values can show. The formula passes the index of each."""
         self.bare_calls: set[Formula] = set()
         """The formulas that are a call of a lossreg function and no more."""
-        self._patterns: dict[object, tuple[Pattern, bool]] = {}
+        self._latest: dict[tuple[Sheet, int], _Translated] = {}  # In each column.
 
     def translate(self, formula: Formula) -> str:
         if formula.kind is Kind.DATA_TABLE:
             raise Unsupported("The engine lacks data tables.")
         row, column = formula.place
-        key = (
-            formula.sheet,
-            formula.kind.value,
-            column,
-            formula.origin[1],
-            pattern_of(formula.text, formula.origin[0]),
-        )
-        if known := self._patterns.get(key):
-            text, is_bare = filled_down(known[0], row), known[1]
+        source = (formula.kind, formula.origin[1], pattern_of(formula.text, formula.origin[0]))
+        above = self._latest.get((formula.sheet, column))
+        if above and above.source == source:
+            text, is_bare = filled_down(above.pattern, row), above.is_bare
         else:
             self._formula, self._tokens_left, self._fills_down = formula, _MAX_TOKENS, formula.kind is not Kind.FIXED
             term = self._term(formula.text, formula.origin, depth=0)
@@ -109,7 +119,7 @@ class Translator:
                 raise Unsupported(IMPLICIT_INTERSECTION)
             text, is_bare = term.text, bool(self.calls) and self.calls[-1].text == term.text
             if self._fills_down:
-                self._patterns[key] = pattern_of(text, row), is_bare
+                self._latest[formula.sheet, column] = _Translated(source, text, row, is_bare)
         if is_bare:
             self.bare_calls.add(formula)
         return text
