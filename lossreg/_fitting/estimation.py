@@ -9,8 +9,9 @@ import numpy as np
 from lossreg._errors import LossregError, NoMLEError
 from lossreg._fitting.parametric import Parametric, as_parametric
 from lossreg._fitting.problem import Problem, anchored, check_fixed
+from lossreg._fitting.regression.problem import RegressionProblem
 from lossreg._fitting.sample import Sample
-from lossreg._fitting.search.maximum import ImpossibleError, Outcome
+from lossreg._fitting.search.maximum import ImpossibleError
 
 
 class Estimate(NamedTuple):
@@ -31,33 +32,18 @@ def estimate(
         raise LossregError(f"approach={approach!r} must be 'truncate' or 'shift'.")
     pinned = check_fixed(parametric.family, fixed)
     sample, assumption = anchored(parametric.family, sample, pinned)
-    if sample.covariates is not None or sample.exposure is not None:
-        raise LossregError(f"{parametric.name} takes no covariates or exposure.")
-    problem = Problem(parametric, sample, approach or parametric.family.approach, pinned)
+    kind = Problem if sample.covariates is None and sample.exposure is None else RegressionProblem
+    problem = kind(parametric, sample, approach or parametric.family.approach, pinned)
     problem.check()
     try:
         outcome = problem.solve()
         if outcome.diverging or outcome.spike:
-            raise NoMLEError(_explain(problem, outcome))
+            raise NoMLEError(problem.explain(outcome))
         if not math.isfinite(outcome.loglik):
             raise ImpossibleError(f"{problem.name} cannot give these losses with the parameters {outcome.params}.")
     except NoMLEError as error:
         raise NoMLEError(f"{problem.name} has no maximum likelihood on these losses: {error}") from None
     except ImpossibleError:
-        problem.likelihood.raise_fault()
+        problem.raise_fault()
         raise
     return Estimate(problem, outcome.params, outcome.loglik, assumption)
-
-
-def _explain(problem: Problem, outcome: Outcome) -> str:
-    if outcome.spike:
-        return (
-            "the likelihood climbs toward a spike on the losses that are zero or equal the threshold. Try a threshold "
-            "that no loss equals."
-        )
-    moves = " and ".join(f"{name} -> {value:g}" for name, value in outcome.diverging.items())
-    law, instead = problem.likelihood.parametric.limiting_law(outcome.diverging) or (
-        "a law outside the family, or beyond the reach of its formulas,",
-        "another family, such as gpd, or fix a parameter",
-    )
-    return f"the likelihood climbs toward {law} as {moves}. Try {instead}."

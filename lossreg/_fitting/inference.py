@@ -43,7 +43,7 @@ class Inference:
 
     def __init__(self, problem: Problem, estimate: dict[str, float]) -> None:
         self.likelihood, self.estimate, self._data = problem.likelihood, estimate, problem.data
-        self._origin = problem.origin
+        self._origin, self._restated = problem.origin, problem.restated
         self.free = [parameter.name for parameter in self.likelihood.free]
         edges = on_boundary(self.likelihood, estimate)
         self.names = [name for name in self.free if name not in edges]
@@ -172,9 +172,10 @@ class Inference:
         """An end of the support that was estimated, and at which the density falls too steeply for normal theory."""
         if self.likelihood.has_atoms or not self.free or not self._data.exact.x.size:
             return None
-        law, data = self.likelihood.law(self.estimate), self._data
+        law = self.likelihood.law(self.estimate)
         if (law.lo, law.hi) == self.likelihood.family.support:
             return None
+        data = self._restated(self.estimate)
         nudged = self.likelihood.law(self.space.params(self.maximum.u + _NUDGE * np.cos(range(len(self.free)))))
         distances = _NEAR_END * np.ptp(data.recorded.x)
         # Near an end that a limit, a ceiling or a threshold hides, no loss is seen, and the theory holds.
@@ -194,7 +195,7 @@ class Inference:
     def peak(self) -> Peak | None:
         """A peak of the fitted density on one recorded amount, if the likelihood owes much to one."""
         with np.errstate(all="ignore"):
-            return peak_on_losses(self.likelihood, self.estimate, self._data)
+            return peak_on_losses(self.likelihood, self.estimate, self._restated(self.estimate))
 
     def notes(self) -> Iterator[str]:
         """Sentences on why the likelihood or the standard errors may mislead."""

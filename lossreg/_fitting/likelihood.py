@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,6 +14,7 @@ from lossreg._fitting.parametric import Parametric
 from lossreg._fitting.terms import VALUES_AT_ONCE, FormulaTerms, LawTerms, Terms, total
 from lossreg._laws.base import Law
 from lossreg._numerics.arrays import Array
+from lossreg._numerics.optimise import Objective
 from lossreg._plugins.declarations import Family, Parameter
 from lossreg._plugins.hookspecs import Params
 from lossreg._plugins.observations import Observations
@@ -119,6 +120,10 @@ class Likelihood:
         else:
             values = np.array([self._alone(row, data) for row in rows.tolist()])
         return np.where(np.isfinite(values), values, -np.inf)
+
+    def objective(self, values: Callable[[Array], Array], data: Observations) -> Objective:
+        """The log-likelihood at each row of coordinates, which `values` turns into free parameters."""
+        return lambda u: self(values(u), data)
 
     def _together(self, rows: Array, data: Observations) -> Array:
         terms = FormulaTerms(self.parametric, self.params(rows.T[..., None]))

@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from lossreg._laws.base import Law
 from lossreg._models.building import build, family_law
 from lossreg._models.model import Model
@@ -26,6 +28,7 @@ class Parametric(ABC):
 
     family: Family
     has_atoms = False  # in a family that is not discrete
+    takes_covariates = True  # not if its density jumps at a fixed amount, which the losses would cross as they scale
 
     @property
     def name(self) -> str:
@@ -90,6 +93,8 @@ class Registered(Parametric):
         return family_law(self.plugin, self.family, dict(params))
 
     def logpdf(self, x: Array, params: Params) -> Array:
+        if "logpdf" not in self.plugin.hooks:
+            return np.log(self.plugin.call("pdf", x, params))
         return self.plugin.call("logpdf", x, params)
 
     def logsf(self, x: Array, params: Params) -> Array:

@@ -1,7 +1,7 @@
 """What is to be fitted: a family, a sample, and how the threshold enters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -90,9 +90,28 @@ class Problem:
     def solve(self) -> Outcome:
         return maximum(self.likelihood, self.data)
 
-    def check(self) -> None:
+    def raise_fault(self) -> None:
+        """Raise the first error of the plugin's own, if it had any."""
+        self.likelihood.raise_fault()
+
+    def explain(self, outcome: Outcome) -> str:
+        """Why an outcome is no maximum."""
+        if outcome.spike:
+            return (
+                "the likelihood climbs toward a spike on the losses that are zero or equal the threshold. Try a "
+                "threshold that no loss equals."
+            )
+        moves = " and ".join(f"{name} -> {value:g}" for name, value in outcome.diverging.items())
+        law, instead = self.likelihood.parametric.limiting_law(outcome.diverging) or (
+            "a law outside the family, or beyond the reach of its formulas,",
+            "another family, such as gpd, or fix a parameter",
+        )
+        return f"the likelihood climbs toward {law} as {moves}. Try {instead}."
+
+    def check(self, coefficients: int = 0) -> None:
         """Refuse data that this family cannot take, naming the first loss at fault."""
-        sample, count, lo = self.sample, len(self.likelihood.free), self.likelihood.family.support[0]
+        sample, lo = self.sample, self.likelihood.family.support[0]
+        count = len(self.likelihood.free) + coefficients
         position, least = sample.least_given
         if least < 0 <= lo:
             raise LossregError(f"losses[{position}] is {least:g}: {self.name} takes no negative losses.")
@@ -105,8 +124,8 @@ class Problem:
                 f"least {count + 1}, and there {'is' if sample.n == 1 else 'are'} {sample.n:g}"
                 + (f" at or above the threshold ({sample.n_excluded:g} below)." if sample.n_excluded else ".")
             )
-        if count:
-            self._check_spread(count)
+        if self.likelihood.free:
+            self._check_spread(len(self.likelihood.free))
         if self.data.exact.x.min(initial=np.inf) == lo and not self._takes_edge():
             self.likelihood.raise_fault()
             need = "leave such losses out with a small threshold, or fit tweedie"
@@ -182,7 +201,7 @@ class Problem:
             len(starting_rows(self.likelihood, condense(self.likelihood, self.data, COARSE)))
         )
 
-    def ground_up(self, params: Mapping[str, float]) -> Model:
+    def ground_up(self, params: Mapping[str, float], risk: Any = None, exposure: float | None = None) -> Model:
         """The family's own law; under the shifting approach, that of the excess."""
         return self.likelihood.parametric.model(params)
 
@@ -195,14 +214,34 @@ class Problem:
         """The named family's parameters, from those of the likelihood."""
         return {**params, str(self.anchor): self.sample.threshold} if self._as_twin else dict(params)
 
-    def recorded(self, params: Mapping[str, float]) -> Model:
+    def reported(self, params: Mapping[str, float]) -> dict[str, Any]:
+        """The parameters that a user is shown."""
+        return self.own(params) | self.likelihood.derived(params)
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        """For each free parameter that stands for a coefficient, the name that a user is shown."""
+        return {}
+
+    def typical(self, params: Mapping[str, float]) -> Model:
+        """The family's own law, for an average risk if risks differ."""
+        return self.ground_up(params)
+
+    def restated(self, params: Mapping[str, float]) -> Observations:
+        """Data that all have the law of the likelihood at these parameters."""
+        return self.data
+
+    def notes(self, params: Mapping[str, float]) -> Iterator[str]:
+        yield from self.likelihood.parametric.notes(params, self.data)
+
+    def recorded(self, params: Mapping[str, float], risk: Any = None, exposure: float | None = None) -> Model:
         """The law of a recorded loss, on the original scale, from the smallest threshold to the largest ceiling."""
         if not self._as_twin:
-            return self._as_recorded(self.ground_up(params))
+            return self.as_recorded(self.ground_up(params))
         model = self.parametric.model(self.own(params))
         return model if self.sample.ceiling is None else model.truncate(upper=self.sample.ceiling)
 
-    def _as_recorded(self, model: Model) -> Model:
+    def as_recorded(self, model: Model) -> Model:
         """The law of a recorded loss, from that of the family."""
         lower, upper = self.sample.threshold, self.sample.ceiling
         model = model.shift(self.origin) if self.origin else model

@@ -158,13 +158,15 @@ class Sample:
             covariates=covariates,
         )
 
-    def scaled(self, by: float | Array) -> Sample:
+    def scaled(self, by: float | Array, origin: float = 0.0) -> Sample:
         """The same data in other money, as after inflation.
 
         Parameters
         ----------
         by : float or ndarray
             A positive factor, or one for each row. It multiplies every amount, thresholds and limits included.
+        origin : float, default 0
+            An amount that stays as it is, so that the excess over it is what is multiplied.
 
         Returns
         -------
@@ -172,9 +174,9 @@ class Sample:
         """
 
         def times(amounts: Array) -> Array:
-            if amounts.strides == (0,) and (np.ndim(by) == 0 or amounts[0] == 0 or np.isinf(amounts[0])):
-                return repeated(amounts[0] * np.ravel(by)[0], amounts.size)
-            return amounts * by
+            if amounts.strides == (0,) and (np.ndim(by) == 0 or amounts[0] == origin or np.isinf(amounts[0])):
+                return repeated(origin + (amounts[0] - origin) * np.ravel(by)[0], amounts.size)
+            return origin + (amounts - origin) * by if origin else amounts * by
 
         return self._with(**{name: times(each) for name in _AMOUNTS if (each := getattr(self, name)) is not None})
 

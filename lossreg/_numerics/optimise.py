@@ -103,6 +103,9 @@ def _differentiate(
     offsets, weights = _stencil(len(free))
     # The fourth root of the rounding error balances it against the truncation error of a second difference.
     h = np.maximum(2 * (EPS * np.abs(value)) ** 0.25, max(difference, _LEAST_DIFFERENCE))[:, None, None]
+    if own := getattr(f, "derivatives", None):  # a function that knows a cheaper way, as a regression does
+        gradients, hessians = zip(*(own(u[i], axes[i], free, h[i].item()) for i in range(len(u))), strict=True)
+        return np.array(gradients), np.array(hessians)
     points = np.repeat(u[:, None], len(offsets), axis=1)
     points[..., free] += h * (offsets @ axes.mT)
     rises = f(points.reshape(-1, u.shape[1])).reshape(len(u), -1) - value[:, None]

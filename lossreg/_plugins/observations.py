@@ -143,9 +143,9 @@ class Points(_Weighted):
         Points
             This object itself if it has no more than `size`.
         """
-        if self.x.size <= size:
+        if self.x.size <= size or self.z is not None:
             return self
-        if (merged := self.merged()).x.size <= size or self.z is not None:
+        if (merged := self.merged()).x.size <= size:
             return merged
         x, w = merged.x[1:-1], merged.w[1:-1]
         y = np.log(x) if x[0] > 0 else x
@@ -203,7 +203,7 @@ class Intervals(_Weighted):
         Intervals
             This object itself if it has no more than `size`.
         """
-        return self if self.w.size <= size else self.merged()
+        return self if self.w.size <= size or self.z is not None else self.merged()
 
 
 def middles(lower: Array, upper: Array) -> Array:

@@ -127,4 +127,4 @@ class Space:
 
     def objective(self, data: Observations) -> Objective:
         """The log-likelihood of these data at each row of points."""
-        return lambda u: self.likelihood(self.values(u), data)
+        return self.likelihood.objective(self.values, data)

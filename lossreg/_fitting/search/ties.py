@@ -35,7 +35,7 @@ class Peak(NamedTuple):
 
 def peak_on_losses(likelihood: Likelihood, params: dict[str, float], data: Observations) -> Peak | None:
     """The peak that adds most to the log-likelihood, if any adds a notable amount."""
-    if likelihood.family.discrete or data.exact.z is not None or not data.exact.x.size:
+    if likelihood.family.discrete or not data.exact.x.size:
         return None
     losses = _ties_merged(data.exact)
     kinks = [params[parameter.name] for parameter in likelihood.free if parameter.search == "kinks"]

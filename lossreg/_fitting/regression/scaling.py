@@ -1,0 +1,125 @@
+"""Which of a family's parameters carry its scale or its mean, found by trial so that a plugin need not say.
+
+If cY is in the family whenever Y is, the change of the log density with log c is a linear combination of its changes
+with the parameters. Least squares finds the combination, and a finite change of scale confirms it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lossreg._errors import LossregError
+from lossreg._fitting.likelihood import Likelihood
+from lossreg._numerics.arrays import Array
+from lossreg._plugins.registry import for_hooks
+
+_LEVELS = np.linspace(0.011, 0.993, 40)  # where the densities are compared; none is a round level, where a kink may be
+_STEP = 1e-4  # of a difference of order four, which then has about eleven digits
+_WHOLE = 1e-3  # a rate this near a multiple of a half is that multiple, subject to the confirmation
+_CONFIRMED = 1e-6  # in the log density; a density that is itself a numerical derivative has about eight digits
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """How the free parameters change when the loss is multiplied by c.
+
+    Each of `shifts` is added times log c, as for the lognormal's mu. Each of `powers` multiplies by that power of c.
+    """
+
+    likelihood: Likelihood
+    shifts: Mapping[str, float]
+    powers: Mapping[str, float]
+
+    @property
+    def names(self) -> list[str]:
+        """The parameters that change."""
+        return [*self.shifts, *self.powers]
+
+    def moved(self, params: Mapping[str, float], log_factor: float) -> dict[str, float]:
+        """The parameters of exp(log_factor) Y."""
+        powers = self.powers
+        if any(2 * power % 1 for power in powers.values()):  # it depends on another parameter, as for Tweedie's phi
+            rates = _rates(self.likelihood, params, self.names)
+            powers = {name: rates[name] / params[name] if 2 * power % 1 else power for name, power in powers.items()}
+        changed = {name: params[name] + rate * log_factor for name, rate in self.shifts.items()}
+        changed |= {name: float(params[name] * np.exp(power * log_factor)) for name, power in powers.items()}
+        return self.likelihood.params([changed.get(each.name, params[each.name]) for each in self.likelihood.free])
+
+
+def find_scaling(likelihood: Likelihood, params: Mapping[str, float]) -> Scaling | None:
+    """None if a multiple of a loss is not in the family with the same fixed values. `params` must be unremarkable."""
+    free = {parameter.name: parameter for parameter in likelihood.free if not parameter.integer}
+    shifts, powers = {}, {}
+    try:
+        for name, rate in _rates(likelihood, params, list(free)).items() if free else ():
+            unbounded = np.isinf(free[name].lower) and np.isinf(free[name].upper)
+            if unbounded and (shift := _rounded(rate)) and not 2 * shift % 1:
+                shifts[name] = shift
+            elif power := _rounded(rate / params[name]):
+                powers[name] = power
+        scaling = Scaling(likelihood, shifts, powers)
+        law, larger = likelihood.law(params), likelihood.law(scaling.moved(params, 1.0))
+        x = law.ppf(_LEVELS)
+        error = larger.logpdf(np.e * x) + ~law.is_atom(x) - law.logpdf(x)
+    except (ArithmeticError, ValueError):
+        return None
+    return scaling if np.abs(error).max() < _CONFIRMED else None
+
+
+def _rounded(rate: float) -> float:
+    return round(2 * rate) / 2 if abs(rate - round(2 * rate) / 2) < _WHOLE else rate
+
+
+def _rates(likelihood: Likelihood, params: Mapping[str, float], names: Sequence[str]) -> dict[str, float]:
+    """The derivative of each of these parameters with respect to log c."""
+    law = likelihood.law(params)
+    x = law.ppf(_LEVELS)
+    sizes = [abs(params[name]) or 1.0 for name in names]
+
+    def slope(function: Callable[[float], Array]) -> Array:
+        return (8 * (function(_STEP) - function(-_STEP)) - function(2 * _STEP) + function(-2 * _STEP)) / (12 * _STEP)
+
+    def score(name: str, size: float) -> Array:
+        def changed(step: float) -> Array:
+            values = [params[each.name] + step * size * (each.name == name) for each in likelihood.free]
+            return likelihood.law(likelihood.params(values)).logpdf(x)
+
+        return slope(changed)
+
+    scores = np.array([score(name, size) for name, size in zip(names, sizes, strict=True)]).T
+    wanted = slope(lambda step: law.logpdf(x * np.exp(-step))) - ~law.is_atom(x)
+    usable = np.isfinite(scores).all(axis=1) & np.isfinite(wanted)
+    return dict(zip(names, (np.linalg.lstsq(scores[usable], wanted[usable])[0] * sizes).tolist(), strict=True))
+
+
+def find_mean(likelihood: Likelihood, params: Mapping[str, float]) -> str:
+    """The parameter of a count family to which its mean is proportional: `mu` if that is one."""
+    mean = likelihood.law(params).mean()
+    for parameter in sorted(likelihood.family.parameters, key=lambda parameter: parameter.name != "mu"):
+        if (parameter.lower, parameter.upper) == (0, np.inf) and not parameter.integer:
+            halved = likelihood.law({**params, parameter.name: params[parameter.name] / 2}).mean()
+            if abs(2 * halved - mean) < _CONFIRMED * mean:
+                return parameter.name
+    raise LossregError(
+        f"{likelihood.name} has no parameter that can multiply its mean by any amount, so it takes no exposure or "
+        "covariates. Try poisson or negative_binomial."
+    )
+
+
+def hooks_for_many_means(likelihood: Likelihood, params: Mapping[str, float], mean: str) -> frozenset[str]:
+    """Those of logpdf and logsf that give the right answers when each count comes with a mean of its own."""
+    counts = likelihood.family.support[0] + np.array([0.0, 1, 40, 2, 0, 7, 300])
+    means = params[mean] * np.array([0.3, 5, 1, 0.01, 40, 2, 100])
+    laws = [likelihood.law({**params, mean: each}) for each in means]
+
+    def agrees(hook: str) -> bool:
+        try:
+            together = getattr(likelihood.parametric, hook)(counts, {**for_hooks(params), mean: means})
+            alone = np.concatenate([getattr(law, hook)(counts[[i]]) for i, law in enumerate(laws)])
+            answered = np.isfinite(together)
+            return answered.sum() > 3 and np.allclose(together[answered], alone[answered], rtol=1e-10, atol=1e-12)
+        except Exception:  # it was never promised such an array
+            return False
+
+    return frozenset(filter(agrees, ("logpdf", "logsf")))
