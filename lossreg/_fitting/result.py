@@ -121,7 +121,9 @@ class Fit(Tabular):
         """
         return None if self._problem.shifted and self.threshold else self._problem.ground_up(self._estimate)
 
-    def at(self, risk: Mapping[str, Any] | None = None, exposure: float | None = None) -> Model:
+    def at(
+        self, risk: Mapping[str, Any] | None = None, exposure: float | None = None, ground_up: bool = False
+    ) -> Model:
         """The law of a recorded loss for one risk.
 
         Parameters
@@ -130,6 +132,8 @@ class Fit(Tabular):
             A value for every covariate, such as {"year": 2011, "type": "School"}.
         exposure : float, optional
             For a fit of counts with exposure. By default it is one unit.
+        ground_up : bool, default False
+            Whether to give the law of all the risk's losses, recorded or not.
 
         Returns
         -------
@@ -139,7 +143,8 @@ class Fit(Tabular):
         Raises
         ------
         LossregError
-            If a covariate is missing or unknown, or a level did not occur among the losses.
+            If a covariate is missing or unknown, if a level did not occur among the losses, or if the ground-up
+            law of a shifted fit is asked for.
 
         Examples
         --------
@@ -153,7 +158,12 @@ class Fit(Tabular):
             raise LossregError("This fit has no covariates, so it has one model for every risk: fit.model.")
         if exposure is not None and self.sample.exposure is None:
             raise LossregError("This fit has no exposure. Pass exposure= to lossreg.fit, with the counts.")
-        return self._problem.recorded(self._estimate, risk, exposure) if self._varies else self.model
+        if ground_up and self._problem.shifted and self.threshold:
+            raise LossregError(
+                f"This {self.family} fit models only the excess over the threshold, so it has no ground-up law. Fit it "
+                "with approach='truncate'."
+            )
+        return (self._problem.ground_up if ground_up else self._problem.recorded)(self._estimate, risk, exposure)
 
     @property
     def params(self) -> dict[str, float]:
@@ -163,7 +173,7 @@ class Fit(Tabular):
     @property
     def coefficients(self) -> dict[str, float]:
         """The logarithm of each covariate's effect on the scale, by names such as "year" and "type[School]"."""
-        return self._regression.coefficients(self._estimate) if self._varies else {}
+        return self._varying_problem.coefficients(self._estimate) if self._varies else {}
 
     @cached_property
     def message(self) -> str:
@@ -210,7 +220,7 @@ class Fit(Tabular):
         if key is None:
             raise LossregError(f"{self.family} has no parameter {name!r}. {suggestion(str(name), known)}")
         if self._varies:
-            return self._regression.interval(self._inference, key, number(level, _LEVEL))
+            return self._varying_problem.interval(self._inference, key, number(level, _LEVEL))
         return parameter_interval(self._inference, key, number(level, _LEVEL))
 
     def risk_interval(
@@ -239,7 +249,7 @@ class Fit(Tabular):
         LossregError
             If no parameter was estimated, or the measure moves in steps.
         """
-        if np.ndim(self.at(at).risk(measure, *args)):
+        if np.ndim((self.model if at is None else self.at(at)).risk(measure, *args)):
             raise LossregError(f"risk_interval takes one value for each argument of {measure}; got {args}.")
         return self._model_interval(lambda model: model.risk(measure, *args), level, at)
 
@@ -367,7 +377,7 @@ class Fit(Tabular):
         return self.sample.covariates is not None or self.sample.exposure is not None
 
     @property
-    def _regression(self) -> RegressionProblem:
+    def _varying_problem(self) -> RegressionProblem:
         assert isinstance(self._problem, RegressionProblem)
         return self._problem
 
@@ -399,9 +409,9 @@ class Fit(Tabular):
     def _groups(self) -> list[Group]:
         """The law of each row."""
         if self._varies:
-            return self._regression.groups(self._estimate)
+            return self._varying_problem.groups(self._estimate)
         return [Group(np.arange(self.sample.values.size), self.model._law)]
 
     def _standardised(self) -> tuple[Sample, Model]:
         """Losses that share one law, and that law, for pictures. With covariates they are those of the average risk."""
-        return self._regression.standardised(self._estimate) if self._varies else (self.sample, self.model)
+        return self._varying_problem.standardised(self._estimate) if self._varies else (self.sample, self.model)
