@@ -1,15 +1,18 @@
-"""Plain decimals such as 1234.56, handled by numpy several times faster than one by one.
+"""Plain decimals such as 1234.56, handled by numpy several times faster than one by one, to the same bits as `float`.
 
-The digits make a whole number, by Horner's rule. While that and the power of ten are both exact as floats, their
-quotient is correctly rounded, so it is what `float` gives (Clinger's fast path for reading decimals).
+The digits make a whole number, which is divided by a power of ten. Up to 15 digits both are exact as floats, so the
+quotient is correctly rounded. Up to 18, it is corrected by the remainder, which Dekker's product gives exactly. The
+correction is good to 2**-50 of the last bit, and such a quotient is at a tie or at least 5**-18 / 2 of a bit from one.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-_EXACT = 15  # characters, so that the whole number is below 2**53
+_MOST_DIGITS = 18  # so that the whole number fits in 64 bits
 _LONGEST = 63  # characters, so that a length fits in six bits
-_POWERS = np.array([float(10**power) for power in range(_EXACT)])
+_POWERS = np.array([float(10**power) for power in range(_MOST_DIGITS + 1)])
+_PLACE_VALUES = np.kron(np.eye(2), _POWERS[8::-1, None])  # Two columns make the two numbers of nine digits.
 _POINT, _ZERO = b".0"
 
 
@@ -41,14 +44,34 @@ class Decimals:
         return b"\0".join(self._text[starts[i] : self._ends[i]] for i in example[example >= 0]).decode()
 
     def values(self) -> NDArray[np.float64] | None:
-        """The numbers, NaN where there is no digit. None if some have too many digits for this method."""
-        if (width := self._lengths.max()) > _EXACT:
-            return None
-        digits = np.frombuffer(bytes(width) + self._text.replace(b".", b""), np.uint8) & np.uint8(15)
+        """The numbers, NaN where there is no digit. None if most have too many digits for this method."""
         counts = self._lengths - self._pointed
-        ends = np.cumsum(counts + 1) + (width - 1)
-        whole = np.zeros(ends.size)
-        for back in range(counts.max(), 0, -1):
-            whole *= 10
-            whole += digits[ends - back] * (counts >= back)
-        return np.where(counts > 0, whole / _POWERS[self._places], np.nan)
+        if (width := max(counts.max(), 1)) > _MOST_DIGITS and np.mean(counts > _MOST_DIGITS) > 0.5:
+            return None
+        width = min(width, _MOST_DIGITS)
+        digits = np.frombuffer(bytes(width) + self._text.replace(b".", b""), np.uint8) & np.uint8(15)
+        aligned = sliding_window_view(digits, width)[np.cumsum(counts + 1) - 1]
+        aligned *= np.tri(width + 1, width, -1, np.uint8)[:, ::-1].take(counts, axis=0, mode="clip")
+        halves = (aligned @ _PLACE_VALUES[-width:]).astype(np.int64)
+        values = _quotient(halves[:, 0] * 10**9 + halves[:, 1], _POWERS.take(self._places, mode="clip"))
+        for i in np.flatnonzero(counts > _MOST_DIGITS).tolist():
+            values[i] = float(self._text[self._ends[i] - self._lengths[i] : self._ends[i]])
+        return np.where(counts > 0, values, np.nan)
+
+
+def _quotient(whole: NDArray[np.int64], power: NDArray[np.float64]) -> NDArray[np.float64]:
+    rounded = whole.astype(float)
+    quotient = rounded / power
+    if whole.max() <= 2**53:
+        return quotient
+    product = quotient * power
+    (a, b), (c, d) = _halves(quotient), _halves(power)
+    product_error = ((a * c - product) + a * d + b * c) + b * d
+    return quotient + ((rounded - product) + (whole - rounded.astype(np.int64)) - product_error) / power
+
+
+def _halves(x: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Two floats of 26 bits that add up to `x`, so that their products are exact."""
+    spread = x * (2.0**27 + 1)
+    high = spread - (spread - x)
+    return high, x - high

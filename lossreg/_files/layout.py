@@ -143,6 +143,9 @@ def _find_header(head: list[Row], numbers: list[set[int]], usual: set[int], want
     for i, row in enumerate(head[: min(last_data, _HEADER_WITHIN)]):
         keys = [key(cell) for cell in row]
         columns, named = filled(row), len(wanted.intersection(keys))
+        if numbers[i] and not named:
+            after_data = after_data or columns >= usual
+            continue
         words = {j for j in columns - numbers[i] if not (MISSING.fullmatch(keys[j]) or _DATE.fullmatch(keys[j]))}
         words = {j for j in words if not is_dash(row[j])}
         of_losses, familiar = any(map(names_losses, row)), sum(map(is_familiar, row))

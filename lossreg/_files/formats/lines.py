@@ -54,6 +54,8 @@ class Lines:
     def cells(self, position: int) -> Chunk:
         if position >= self._ends.shape[1]:
             return BETWEEN * (len(self) - 1)
+        if self._ends.shape[1] == 1:
+            return self._text[:-1].replace(b"\n", BETWEEN.encode()).replace(b'"', b"").decode()
         starts, stops = self._starts[:, position], self._ends[:, position] + 1
         runs = np.diff(
             np.column_stack([starts, stops]).ravel(), prepend=0
