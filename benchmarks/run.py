@@ -15,6 +15,8 @@ import tails
 import workbook
 from race import Result
 
+import files
+
 
 def _cells(work: str, family: str) -> Result:
     return Result(work, "a trivial function", 1 / 3, *workbook.measure(family))
@@ -26,7 +28,7 @@ def _many_cells(work: str) -> Result:
 
 
 def _rows() -> Iterator[tuple[str, Callable[[], Result]]]:
-    for module in (fits, tails, annual):
+    for module in (fits, tails, annual, files):
         yield from ((race.work, race) for race in module.races())
     for family in ("lognormal", "ftg"):
         work = f"10,000 `TVAR` cells, {family}"

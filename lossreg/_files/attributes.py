@@ -82,8 +82,8 @@ def read_date_column(table: Table, used: Mask, order: str | None, use: DateUse) 
     column, rows = table.columns["date"], np.flatnonzero(used)
     refuse_unreadable(table, "date", used & column.where(UNCALCULATED.__eq__))
     texts, codes = column.without_times().distinct()
-    present, codes = np.unique(codes[used], return_inverse=True)
-    cells = DateColumn([texts[i] for i in present], codes, lambda i: table.where("date", rows[i]), "--date-order")
+    present, which = np.unique(codes[used], return_inverse=True)
+    cells = DateColumn([texts[i] for i in present], which, lambda i: table.where("date", rows[i]), "--date-order")
     dates, notes = cells.read(order, use)
     table.notes += notes
     return dates

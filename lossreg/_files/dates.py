@@ -9,11 +9,12 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, cast
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lossreg._analyses.capital.period import period_of
 from lossreg._errors import LossregError
 from lossreg._files.numbers import plain_text, quote, shown
 
@@ -26,6 +27,9 @@ _YEARS = range(1500, 2200)  # wide enough for catalogues of catastrophes, and it
 _SERIALS = range(10_000, 80_000)  # a spreadsheet's day numbers for 1927 to 2119, none of which looks like a year
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 _LONGEST = 60  # characters
+# A gap between dates is suspect if it is longer than this many years and than the span of the middle 80% of them.
+_LEAST_GAP = 5
+_FEWEST_FOR_STRAYS = 10
 
 # English, German, French, Spanish, Italian, Portuguese, Dutch and Scandinavian, without accents.
 _MONTH_NAMES = (
@@ -71,6 +75,13 @@ class _Date(NamedTuple):
     unit: str
 
 
+# The day zero of spreadsheets, databases and operating systems.
+_STAND_INS = {
+    _Date(datetime.date.fromisoformat(day), "D")
+    for day in ("1601-01-01", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01", "1970-01-01")
+}
+
+
 @dataclass(frozen=True)
 class DateUse:
     """What the dates are for: the `years` that the user gave beside them, and whether losses are to be inflated."""
@@ -82,7 +93,7 @@ class DateUse:
         """Whether the two readings differ in the yearly counts, the period or the inflation."""
         if self.inflation or not np.array_equal(first.astype("datetime64[Y]"), second.astype("datetime64[Y]")):
             return not np.array_equal(first, second)
-        return self.years is None and bool(first.min() != second.min() or first.max() != second.max())
+        return period_of(first, self.years) != period_of(second, self.years)
 
 
 def read_dates(
@@ -153,7 +164,7 @@ class DateColumn:
             years = np.array([int(re.findall("[0-9]{4}", text)[0]) for text in self.texts])
             return years[self.codes], [f"Read {self._quoted(0)} as the year that begins in {years[0]}."]
 
-        orders = [cast(Order, order)] if order else self._possible_orders(readings)
+        orders = [order] if order else self._possible_orders(readings)
         if lacking := [i for i, found in enumerate(readings) if orders[0] not in found]:
             self._refuse(lacking[0], f"is not a date in the order {orders[0]}")
         arrays = {order: _as_array([found[order] for found in readings]) for order in orders}
@@ -169,7 +180,7 @@ class DateColumn:
             notes.append(f"The date {self._quoted(index)} {doubt}. The period and the yearly counts are the same.")
         if order is None:
             self._check_not_half_converted(readings, chosen, use)
-        return chosen[self.codes], notes
+        return chosen[self.codes], notes + self._stray_dates([found[orders[0]] for found in readings])
 
     def _possible_orders(self, readings: list[dict[Order, _Date]]) -> list[Order]:
         orders = [order for order in ORDERS if all(order in found for found in readings)]
@@ -216,6 +227,27 @@ class DateColumn:
         if str(dates[first].start.year) not in self.texts[first]:
             notes.append(f"Read the earliest date, {self._quoted(first)}, as {_as_array([dates[first]])[0]}.")
         return notes
+
+    def _stray_dates(self, dates: list[_Date]) -> list[str]:
+        """One mistyped year, or a stand-in for no date, would stretch the period and so lower the rate."""
+        if len({date.unit for date in dates}) > 1:
+            for i, text in enumerate(self.texts):
+                if len(text.strip()) < 4:
+                    self._refuse(i, "is not a date")
+        years = np.array([date.start.year for date in dates])
+        ordered = np.sort(years[self.codes])
+        low, high = np.quantile(ordered, [0.1, 0.9], method="nearest")
+        gaps = np.flatnonzero(np.diff(ordered) > max(high - low, _LEAST_GAP))
+        for i, date in enumerate(dates):
+            if date in _STAND_INS and (later := years[years > years[i]]).size and later.min() > years[i] + _LEAST_GAP:
+                self._refuse(i, "lies far from the other dates, and is what programs write for no date")
+        strays = [int(np.argmax(years == ordered[gap + (ordered[gap] >= high)])) for gap in gaps]
+        if ordered.size < _FEWEST_FOR_STRAYS:
+            return []
+        return [
+            f"{self.where(self._row(i))}: {self._quoted(i)} lies far from the other dates, and stretches the period."
+            for i in strays
+        ]
 
     def _row(self, index: int) -> int:
         return int(np.argmax(self.codes == index))

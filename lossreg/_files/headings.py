@@ -18,7 +18,7 @@ _AMOUNTS = _words(
     "indemnity schaden schadenhöhe schadenbetrag schadenaufwand betrag montant perte coût importe monto pérdida "
     "importo perdita bedrag schade beløb beløp belopp"
 )
-_VAGUE = _words("claim claims value values size x sinistre siniestro")  # A column of claims may hold their numbers.
+_VAGUE = _words("claim claims value values size sinistre siniestro")  # A column of claims may hold their numbers.
 _QUALIFIERS = _words(
     "gross net total ultimate insured reported actual ground up of in the k m mn bn 000 000s thousand thousands "
     "million millions brutto netto brut"
@@ -57,13 +57,13 @@ def kind_of(heading: str) -> Kind:
         return "amount" if words & _AMOUNTS and words & {"of", "after", "above"} else "term"  # loss net of deductible
     if words & _AMOUNTS or words & {"gross", "net", "ultimate"}:
         return "amount"
-    return "vague" if words & _VAGUE else "unknown"
+    return "vague" if words & _VAGUE or key(heading) == "x" else "unknown"
 
 
 def names_losses(heading: str) -> bool:
     """Whether a heading speaks of losses and of nothing else, as 'Gross loss (EUR)' does."""
     words = set(words_of(heading))
-    return words <= _AMOUNTS | _VAGUE | _QUALIFIERS and kind_of(heading) in ("amount", "vague")
+    return words - {"x"} <= _AMOUNTS | _VAGUE | _QUALIFIERS and kind_of(heading) in ("amount", "vague")
 
 
 def is_familiar(heading: str) -> bool:

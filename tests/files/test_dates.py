@@ -104,3 +104,14 @@ def test_a_file_names_the_row_and_can_skip_it():
     losses = lr.read_losses(content, date="date", skip_unreadable=True)
     assert losses.values.tolist() == [5, 7]
     assert losses.left_out[0] == (3, "an unreadable date", "unknown")
+
+
+def test_a_date_far_from_the_others_is_pointed_out():
+    cells = [f"{year}-06-{day}" for year in (2019, 2020, 2021) for day in range(13, 20)]
+    assert read_dates(cells)[1] == []
+    assert "dates[21]: '2002-06-13' lies far" in read_dates([*cells, "2002-06-13"])[1][0]
+    assert "dates[21]: '2120-06-13' lies far" in read_dates([*cells, "2120-06-13"])[1][0]
+    with pytest.raises(lr.LossregError, match="what programs write for no date"):
+        read_dates([*cells, "1900-01-01"])
+    with pytest.raises(lr.LossregError, match="'15' is not a date"):
+        read_dates([*cells, "15"])

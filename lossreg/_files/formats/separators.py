@@ -32,6 +32,9 @@ def _marked_separator(lines: list[str], decimal: Mark | None) -> str:
     tables = {separator: _split(lines, separator) for separator in _SEPARATORS}
     numeric = {s: sum(len(cell) for row in rows for cell in row if is_number(cell)) for s, rows in tables.items()}
     splitting = [s for s, rows in tables.items() if sum(len(row) > 1 for row in rows) >= len(rows) / 2]
+    even = [s for s, rows in tables.items() if len(widths := set(map(len, rows))) == 1 and widths != {1}]
+    if len(even) == 1 and even != [","] and numeric[even[0]] and len(tables[even[0]]) > 1:
+        return even[0]
     if others := [s for s in splitting if s != "," and (numeric[s] or not numeric[","])]:
         return max([*others, ","], key=lambda s: numeric[s] * (s in splitting))
     whole = [row[0] for row in tables["\t"]]
