@@ -44,6 +44,8 @@ class Inference:
     def __init__(self, problem: Problem, estimate: dict[str, float]) -> None:
         self.likelihood, self.estimate, self._data = problem.likelihood, estimate, problem.data
         self._origin, self._restated = problem.origin, problem.restated
+        for name in self.likelihood.parametric.idle(estimate):
+            self.likelihood = self.likelihood.fixing(name, estimate[name])
         self.free = [parameter.name for parameter in self.likelihood.free]
         edges = on_boundary(self.likelihood, estimate)
         self.names = [name for name in self.free if name not in edges]
@@ -82,7 +84,7 @@ class Inference:
     def _maxima(self) -> list[Point]:
         """The estimate, and the other local maxima that the family's starts lead to, highest first."""
         space, maxima = self.space, [self.maximum]
-        if not len(self._starts):
+        if self.likelihood.parametric.exchangeable or not len(self._starts):
             return maxima
         rough, starts = space.objective(condense(self.likelihood, self._data, MEDIUM)), space.positions(self._starts)
         ends = maximise(rough, starts, range(len(self.free)), rounds=25, tolerance=1e-3, unfold=space.unfold)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -22,9 +22,11 @@ from lossreg._plugins.registry import for_hooks
 
 _TAILS_AT_ONCE = 150  # beyond this, a tail that is an integral was measured to be cheaper one parameter set at a time
 # With the log probability of being recorded under this, the sums that cancel have kept only ten of their digits.
-_LEAST_RECORDED = -1e6
+LEAST_RECORDED = -1e6
 # Extreme parameters can make a correct formula overflow or refuse, but they do not cause these.
 _MISTAKES_IN_CODE = (KeyError, NameError, AttributeError, TypeError, ImportError)
+
+Answer = TypeVar("Answer")
 
 
 def log_likelihood(law: Law, data: Observations) -> float:
@@ -127,21 +129,26 @@ class Likelihood:
 
     def _together(self, rows: Array, data: Observations) -> Array:
         terms = FormulaTerms(self.parametric, self.params(rows.T[..., None]))
-        return np.broadcast_to(total(terms, data, _LEAST_RECORDED), len(rows))
+        return np.broadcast_to(total(terms, data, LEAST_RECORDED), len(rows))
 
     def _alone(self, row: list[float], data: Observations) -> float:
+        value = self.attempt(lambda params: self.at(params, data, LEAST_RECORDED), row)
+        return -np.inf if value is None else value
+
+    def attempt(self, compute: Callable[[dict[str, float]], Answer], row: Sequence[float]) -> Answer | None:
+        """What `compute` gives for the parameters at this row of free ones, or None if they make no law."""
         if not all(parameter.admits(value) for parameter, value in zip(self.free, row, strict=True)):
-            return -np.inf
+            return None
         try:
             params = self.params(row)
             self.parametric.resolve(params)
-            return self.at(params, data, _LEAST_RECORDED)
+            return compute(params)
         except (ArithmeticError, ValueError) as error:  # a search strays to values that no formula was written for
             if isinstance(error.__cause__, _MISTAKES_IN_CODE):
                 raise
             if error.__cause__ is not None and not self._faults:
                 self._faults.append(error)
-            return -np.inf
+            return None
 
     def raise_fault(self) -> None:
         """Raise the first error of the plugin's own, if it had any. It explains a failed search better than we can."""

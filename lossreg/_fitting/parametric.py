@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lossreg._fitting.sample import Sample
 from lossreg._laws.base import Law
 from lossreg._models.building import build, family_law
 from lossreg._models.model import Model
@@ -29,6 +30,8 @@ class Parametric(ABC):
     family: Family
     has_atoms = False  # in a family that is not discrete
     takes_covariates = True  # not if its density jumps at a fixed amount, which the losses would cross as they scale
+    jumps: Sequence[float] = ()  # amounts just above which the density jumps, whatever the parameters
+    exchangeable = False  # whether each maximum recurs with the parameters in another order, as a mixture's does
 
     @property
     def name(self) -> str:
@@ -40,6 +43,18 @@ class Parametric(ABC):
 
     def law(self, params: Mapping[str, float]) -> Law:
         return self.model(params)._law
+
+    def ground_up(self, params: Mapping[str, float]) -> Model | None:
+        """The law of all losses, if `model` is that of the recorded ones alone. None if no model can hold it."""
+        return self.model(params)
+
+    def for_sample(self, sample: Sample, origin: float) -> Parametric:
+        """The family as it is to be fitted to the excess of these losses over `origin`."""
+        return self
+
+    def idle(self, params: Mapping[str, float]) -> Sequence[str]:
+        """Parameters that mean nothing at this estimate, such as those of a component of no weight."""
+        return ()
 
     def untruncated(self) -> Parametric:
         """The family of which this one is the truncation, or else itself."""

@@ -32,6 +32,10 @@ def check_fixed(family: Family, fixed: Any) -> dict[str, float]:
     return checked
 
 
+class NoGroundUpError(LossregError):
+    """The law of all losses is so far from that of the recorded ones that no model can hold it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """`source` is the family, or its name: a pickle holds that, and so loads before the plugin is registered."""
@@ -74,7 +78,7 @@ class Problem:
             fixed.pop(self.anchor, None)
         elif self.anchor and self.anchor not in fixed:
             fixed |= check_fixed(self.family, {self.anchor: self.sample.threshold})
-        return Likelihood(self.parametric.untruncated(), fixed)
+        return Likelihood(self.parametric.untruncated().for_sample(self.sample, self.origin), fixed)
 
     @property
     def origin(self) -> float:
@@ -96,17 +100,7 @@ class Problem:
 
     def explain(self, outcome: Outcome) -> str:
         """Why an outcome is no maximum."""
-        if outcome.spike:
-            return (
-                "the likelihood climbs toward a spike on the losses that are zero or equal the threshold. Try a "
-                "threshold that no loss equals."
-            )
-        moves = " and ".join(f"{name} -> {value:g}" for name, value in outcome.diverging.items())
-        law, instead = self.likelihood.parametric.limiting_law(outcome.diverging) or (
-            "a law outside the family, or beyond the reach of its formulas,",
-            "another family, such as gpd, or fix a parameter",
-        )
-        return f"the likelihood climbs toward {law} as {moves}. Try {instead}."
+        return outcome.explain(self.likelihood.parametric)
 
     def check(self, coefficients: int = 0) -> None:
         """Refuse data that this family cannot take, naming the first loss at fault."""
@@ -203,7 +197,9 @@ class Problem:
 
     def ground_up(self, params: Mapping[str, float], risk: Any = None, exposure: float | None = None) -> Model:
         """The family's own law; under the shifting approach, that of the excess."""
-        return self.likelihood.parametric.model(params)
+        if (model := self.likelihood.parametric.ground_up(params)) is None:
+            raise NoGroundUpError(f"This {self.name} fit says nothing about losses below the threshold.")
+        return model
 
     @property
     def _as_twin(self) -> bool:
@@ -216,7 +212,8 @@ class Problem:
 
     def reported(self, params: Mapping[str, float]) -> dict[str, Any]:
         """The parameters that a user is shown."""
-        return self.own(params) | self.likelihood.derived(params)
+        derived = self.likelihood.derived(params)
+        return {name: value for name, value in self.own(params).items() if name not in derived} | derived
 
     @property
     def labels(self) -> Mapping[str, str]:
@@ -225,7 +222,7 @@ class Problem:
 
     def typical(self, params: Mapping[str, float]) -> Model:
         """The family's own law, for an average risk if risks differ."""
-        return self.ground_up(params)
+        return self.likelihood.parametric.model(params)
 
     def restated(self, params: Mapping[str, float]) -> Observations:
         """Data that all have the law of the likelihood at these parameters."""
@@ -237,7 +234,7 @@ class Problem:
     def recorded(self, params: Mapping[str, float], risk: Any = None, exposure: float | None = None) -> Model:
         """The law of a recorded loss, on the original scale, from the smallest threshold to the largest ceiling."""
         if not self._as_twin:
-            return self.as_recorded(self.ground_up(params))
+            return self.as_recorded(self.typical(params))
         model = self.parametric.model(self.own(params))
         return model if self.sample.ceiling is None else model.truncate(upper=self.sample.ceiling)
 

@@ -20,7 +20,7 @@ from lossreg._fitting.groups import Group
 from lossreg._fitting.inference import Inference, on_boundary
 from lossreg._fitting.intervals import function_interval, parameter_interval
 from lossreg._fitting.preparation import prepare
-from lossreg._fitting.problem import Problem
+from lossreg._fitting.problem import NoGroundUpError, Problem
 from lossreg._fitting.region import Region
 from lossreg._fitting.regression.problem import RegressionProblem
 from lossreg._fitting.sample import Sample
@@ -119,7 +119,10 @@ class Fit(Tabular):
         LossregError
             If the fit has covariates.
         """
-        return None if self._problem.shifted and self.threshold else self._problem.ground_up(self._estimate)
+        try:
+            return None if self._problem.shifted and self.threshold else self._problem.ground_up(self._estimate)
+        except NoGroundUpError:
+            return None
 
     def at(
         self, risk: Mapping[str, Any] | None = None, exposure: float | None = None, ground_up: bool = False

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lossreg._errors import LossregError, ModelTextError, suggestion
+from lossreg._fitting.composite.reading import read_composite
 from lossreg._fitting.parametric import Parametric, Registered
 from lossreg._fitting.sample import Sample
 from lossreg._plugins.registry import registry
@@ -43,6 +44,8 @@ def _is_taken(name: str) -> bool:
 
 
 def one_family(name: str) -> Parametric:
+    if "(" in name:
+        return read_composite(name)
     if name not in registry().by_family:
         known = [*registry().by_family, *registry().groups(), "all", "counts"]
         raise ModelTextError(f"Unknown family {name[:60]!r}. {suggestion(name, known)}")

@@ -10,11 +10,15 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from lossreg._numerics.arrays import Array
 
 RELEASED_KINDS = frozenset({"exact", "censored", "thresholds"})
+# A tail costs up to thirty times what a density does, and is smoother. This many stand for any number to about 1e-10
+# of their sum.
+_MOST_TAILS = 450
 
 
 class _Weighted:
@@ -128,7 +132,7 @@ class Points(_Weighted):
     def _columns(self) -> list[Array]:
         return [self.x]
 
-    def condensed(self, size: int) -> "Points":
+    def condensed(self, size: int, cuts: ArrayLike = ()) -> "Points":
         """Fewer points that give nearly the same sum of any smooth function. The extremes stay as they are.
 
         Neighbours are grouped, and each group is replaced by the two points with its first three moments.
@@ -137,6 +141,8 @@ class Points(_Weighted):
         ----------
         size : int
             About how many points to keep.
+        cuts : array_like, optional
+            Amounts at which the function need not be smooth. Values up to one are never grouped with values above it.
 
         Returns
         -------
@@ -151,17 +157,18 @@ class Points(_Weighted):
         y = np.log(x) if x[0] > 0 else x
         by_rank = np.searchsorted(np.cumsum(w), w.sum() * expit(np.linspace(-1, 1, size // 3) * np.log(x.size)))
         by_value = np.searchsorted(y, np.linspace(y[0], y[-1], size // 6))
-        first = np.unique(np.concatenate([by_rank, by_value]).clip(0, x.size - 1))
+        first = np.unique(np.concatenate([by_rank, by_value, np.searchsorted(x, cuts, "right")]).clip(0, x.size - 1))
+        last = np.append(first[1:], x.size) - 1
         weight = np.add.reduceat(w, first)
         mean = np.add.reduceat(w * y, first) / weight
-        deviation = y - np.repeat(mean, np.diff(first, append=x.size))
+        deviation = y - np.repeat(mean, last + 1 - first)
         squares = w * deviation * deviation
         variance = np.add.reduceat(squares, first) / weight + 1e-200
         lean = np.add.reduceat(squares * deviation, first) / (2 * weight * variance)
         reach = np.sqrt(variance + lean * lean)
         nodes = np.concatenate([mean + lean - reach, mean + lean + reach])
         weights = np.concatenate([weight * (1 + lean / reach), weight * (1 - lean / reach)]) / 2
-        nodes = np.clip(np.exp(nodes) if x[0] > 0 else nodes, x[0], x[-1])
+        nodes = np.clip(np.exp(nodes) if x[0] > 0 else nodes, np.tile(x[first], 2), np.tile(x[last], 2))
         kept = weights > 0
         return Points(np.append(nodes[kept], merged.x[[0, -1]]), np.append(weights[kept], merged.w[[0, -1]])).merged()
 
@@ -273,21 +280,28 @@ class Observations:
         points = self.exact.x.size + self.censored.x.size + self.thresholds.x.size
         return points + 2 * (self.bands.w.size + self.ceilings.w.size)
 
-    def condensed(self, size: int) -> "Observations":
+    def condensed(self, size: int, cuts: ArrayLike = ()) -> "Observations":
         """Fewer points with nearly the same likelihood.
 
         Parameters
         ----------
         size : int
-            About how many points to keep of each set.
+            About how many exact losses to keep. Fewer are kept of the other sets.
+        cuts : array_like, optional
+            Amounts at which the density need not be smooth.
 
         Returns
         -------
         Observations
             This object itself if no set has more than that.
         """
+        tails = min(size // 3, _MOST_TAILS)
+        sizes = {"exact": size, "censored": tails, "thresholds": tails}
         return self._with(
-            {name: part.condensed(size if name == "exact" else size // 2) for name, part in self._parts().items()}
+            {
+                name: part.condensed(sizes[name], cuts) if name in sizes else part.condensed(size // 2)
+                for name, part in self._parts().items()
+            }
         )
 
     def merged(self) -> "Observations":

@@ -46,9 +46,10 @@ class RegressionProblem(Problem):
         """The same losses without them."""
         return Problem(self.source, replace(self.sample, covariates=None, exposure=None), self.approach, self.fixed)
 
-    @property
+    @cached_property
     def _base(self) -> Likelihood:
-        return self._plain.likelihood
+        plain = self._plain.likelihood
+        return replace(plain, parametric=plain.parametric.for_sample(self.sample, self.origin))
 
     @property
     def _names(self) -> list[str]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from lossreg._errors import LossregError
 from lossreg._fitting.likelihood import Likelihood
+from lossreg._fitting.parametric import Parametric
 from lossreg._fitting.search.candidates import attainable, local_maxima
 from lossreg._fitting.search.divergence import SearchResult, local_search
 from lossreg._fitting.search.kinks import onto_losses, with_kinks
@@ -29,7 +30,7 @@ from lossreg._plugins.observations import Observations
 COARSE, MEDIUM, FINE = 60, 400, 6000
 _CONDENSING_ERROR = 1e-3  # a log-likelihood this far off misplaces its maximum by far less, so FINE is then enough
 # Tolerances are in units of log-likelihood, and rounding grows with the losses. More than this many count as this many.
-_MOST_WEIGHT = 3000
+MOST_WEIGHT = 3000
 _MOST_LOCAL_SEARCHES = 4  # set by trial
 _NEAR_CLOSED_END = 0.05  # Newton's method ends nearer than this to a maximum on a boundary; set by trial
 
@@ -43,6 +44,20 @@ class Outcome:
     diverging: dict[str, float] = field(default_factory=dict)
     spike: bool = False
 
+    def explain(self, parametric: Parametric) -> str:
+        """Why this is no maximum."""
+        if self.spike:
+            return (
+                "the likelihood climbs toward a spike on the losses that are zero or equal the threshold. Try a "
+                "threshold that no loss equals."
+            )
+        moves = " and ".join(f"{name} -> {value:g}" for name, value in self.diverging.items())
+        law, instead = parametric.limiting_law(self.diverging) or (
+            "a law outside the family, or beyond the reach of its formulas,",
+            "another family, such as gpd, or fix a parameter",
+        )
+        return f"the likelihood climbs toward {law} as {moves}. Try {instead}."
+
 
 class ImpossibleError(LossregError):
     """No parameters were found under which the data could occur."""
@@ -50,7 +65,7 @@ class ImpossibleError(LossregError):
 
 def condense(likelihood: Likelihood, data: Observations, size: int) -> Observations:
     """The data as about `size` weighted points. That moves them, so under a law with atoms only ties are merged."""
-    return data.merged() if likelihood.has_atoms else data.condensed(size)
+    return data.merged() if likelihood.has_atoms else data.condensed(size, likelihood.parametric.jumps)
 
 
 def search(likelihood: Likelihood, data: Observations) -> Outcome:
@@ -58,7 +73,7 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
     everything = range(len(likelihood.free))
     kinked = next((j for j in everything if likelihood.free[j].search == "kinks" and data.exact.n), None)
     fine = condense(likelihood, data, FINE)
-    share = min(_MOST_WEIGHT / data.recorded.n, 1.0) if kinked is None else 1.0
+    share = min(MOST_WEIGHT / data.recorded.n, 1.0) if kinked is None else 1.0
     medium = condense(likelihood, fine, MEDIUM).weighted(share)
     coarse = medium if medium.size < 2 * COARSE else condense(likelihood, medium, COARSE)
     rows = starting_rows(likelihood, coarse)
@@ -80,10 +95,15 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
     if result is None:
         return Outcome(space.params(starts[0]), np.inf, spike=True)
     if not result.diverging:
-        result, free = _onto_boundaries(space, space.objective(medium), result.point, free)
+        result, free = onto_boundaries(space, space.objective(medium), result.point, free)
     if result.diverging:
         return Outcome(space.params(result.point.u), result.point.value / share, result.diverging)
-    return _finish(space, result.point, free, data, fine, medium, kinked)
+    if kinked is not None:
+        values = space.values(result.point.u)
+        values[kinked] = onto_losses(values[kinked], medium.exact.x)
+        params = likelihood.params(values.tolist())
+        return Outcome(params, likelihood.at(params, data))
+    return _outcome(space, result.point, data) if medium is data else polish(space, result.point, free, data, fine)
 
 
 def _highest(
@@ -106,7 +126,7 @@ def _highest(
     return best
 
 
-def _onto_boundaries(
+def onto_boundaries(
     space: Space, f: Objective, point: Point, free: Sequence[int]
 ) -> tuple[SearchResult, Sequence[int]]:
     """Put each coordinate that has converged to a closed end exactly there."""
@@ -126,28 +146,21 @@ def _onto_boundaries(
     return SearchResult(point), free
 
 
-def _finish(
-    space: Space,
-    point: Point,
-    free: Sequence[int],
-    data: Observations,
-    fine: Observations,
-    medium: Observations,
-    kinked: int | None,
+def polish(
+    space: Space, point: Point, free: Sequence[int], data: Observations, fine: Observations | None = None
 ) -> Outcome:
-    """Polish on finer data, and on all of it if the condensed likelihood is seen to differ."""
-    axes = point.axes_in(free)
-    for level in dict.fromkeys([fine, data]):
-        if level is not medium:
-            point = maximise(space.objective(level), point.u[None], free, axes=axes, rounds=10)[0]
-        values = space.values(point.u)
-        if kinked is not None:
-            values[kinked] = onto_losses(values[kinked], medium.exact.x)
-        params = space.likelihood.params(values.tolist())
-        loglik = space.likelihood.at(params, data)
-        if kinked is not None or abs(loglik - point.value) < _CONDENSING_ERROR:
+    """Finish on finely condensed data, and on all of them if the condensed likelihood is seen to differ."""
+    for level in dict.fromkeys([fine or condense(space.likelihood, data, FINE), data]):
+        point = maximise(space.objective(level), point.u[None], free, axes=point.axes_in(free), rounds=10)[0]
+        outcome = _outcome(space, point, data)
+        if abs(outcome.loglik - point.value) < _CONDENSING_ERROR:
             break
-    return Outcome(params, loglik)
+    return outcome
+
+
+def _outcome(space: Space, point: Point, data: Observations) -> Outcome:
+    params = space.params(point.u)
+    return Outcome(params, space.likelihood.at(params, data))
 
 
 def _search_integers(likelihood: Likelihood, data: Observations, j: int, start: float) -> Outcome:

@@ -19,6 +19,8 @@ from lossreg._plugins.declarations import Parameter
 from lossreg._plugins.observations import Observations
 
 _NOTICEABLE = 0.02  # in log-likelihood for each loss: what a move of a fifth of a deviation costs a normal law
+_MOVES = 10.0 ** np.arange(-7.0, 6.0)  # as multiples of the parameter, or of a guess at its unit
+_ROUNDING = 1e-9  # a relative change of a log-likelihood that is safely more than its rounding
 
 
 class Coordinate:
@@ -42,13 +44,13 @@ class Coordinate:
         sizes = np.abs(typical - anchor)
         sizes = sizes[(sizes > 0) & (sizes < np.inf)]
         self.scale = float(sizes.min()) if sizes.size else 1.0
-        self.unbounded = bool(np.isinf(lo) and np.isinf(hi))
+        self.unbounded, self.centre = bool(np.isinf(lo) and np.isinf(hi)), 0.0
         self.extent = (0.0 if self.folds else -np.inf, np.pi / 2 if self.folds == 2 else np.inf)
 
     def value(self, u: Array) -> Array:
         """The parameter at u."""
         if self.unbounded:
-            return self.scale * np.sinh(u)
+            return self.centre + self.scale * np.sinh(u)
         if np.isinf(self.near):
             return self.far - self.sign * self.scale / np.sinh(u) ** 2
         if np.isinf(self.far):
@@ -60,7 +62,7 @@ class Coordinate:
     def position(self, x: Array) -> Array:
         """The inverse of `value`, within `extent`."""
         if self.unbounded:
-            return np.arcsinh(x / self.scale)
+            return np.arcsinh((x - self.centre) / self.scale)
         if np.isinf(self.near):
             return np.arcsinh(np.sqrt(self.scale / np.abs(x - self.far)))
         if np.isinf(self.far):
@@ -103,13 +105,7 @@ class Space:
         coordinates = [Coordinate(parameter, values) for parameter, values in zip(likelihood.free, rows.T, strict=True)]
         for j, coordinate in enumerate(coordinates):
             if coordinate.unbounded:
-                # A start may be near zero by chance, so the unit is at least the move that the likelihood notices.
-                largest = float(np.abs(rows[:, j]).max()) or 1e-12
-                moves = np.append(0.0, largest * 10.0 ** np.arange(0, 28 if largest == 1e-12 else 14, 1.5))
-                values = likelihood(rows[0] + moves[:, None] * np.eye(len(coordinates))[j], data)
-                noticed = np.flatnonzero(~(np.abs(values[1:] - values[0]) < _NOTICEABLE * data.recorded.n))
-                first = moves[1 + noticed[0]] if noticed.size else 1.0
-                coordinate.scale = float(first if first > largest else np.abs(rows[0, j]) or largest)
+                coordinate.centre, coordinate.scale = float(rows[0, j]), _unit(likelihood, rows[0], j, data)
         return cls(likelihood, coordinates)
 
     def values(self, u: Array) -> Array:
@@ -128,3 +124,23 @@ class Space:
     def objective(self, data: Observations) -> Objective:
         """The log-likelihood of these data at each row of points."""
         return self.likelihood.objective(self.values, data)
+
+
+def _unit(likelihood: Likelihood, row: Array, j: int, data: Observations) -> float:
+    """The move in an unbounded parameter that shifts the law by about its own spread.
+
+    The parameter's size says nothing, since a logarithm of a scale may be 0 in one currency and 20 in another. So moves
+    of every magnitude are tried, for the first that the likelihood notices.
+    """
+    for size in (abs(float(row[j])) or 1.0, 1e-12, 1.0, 1e12):
+        moves = size * _MOVES
+        values = likelihood(row + np.concatenate([[0.0], moves, -moves])[:, None] * np.eye(row.size)[j], data)
+        falls = values[0] - values[1:].reshape(2, -1)
+        # The mean of the two sides has no slope in it. Where one side is impossible, the other must serve.
+        falls = np.abs(np.where(falls.max(axis=0) < np.inf, falls.mean(axis=0), falls.min(axis=0)))
+        # A parameter of a small part of the law, such as a mixture's component, can cost only so much.
+        noticeable = min(_NOTICEABLE * data.recorded.n, falls.max() / 10)
+        if noticeable > _ROUNDING * abs(values[0]) and (first := int(np.argmax(falls > noticeable))):
+            quadratic = moves[first - 1] * np.sqrt(noticeable / falls[first - 1])
+            return 5 * float(min(quadratic, moves[first]))
+    return abs(float(row[j])) or 1.0

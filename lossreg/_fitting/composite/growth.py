@@ -1,0 +1,364 @@
+"""The search for a mixture's maximum, which adds one component at a time.
+
+Each stage starts from the best mixtures of the last. It splits each component in two, or adds one where the data have
+more losses than the mixture expects, and then applies Newton's method to all the parameters from each such start. This
+is the greedy method of Verbeek, Vlassis and Kroese (Neural Computation 15, 2003), with Newton's method in place of EM,
+which crawls when components overlap.
+
+A mixture's likelihood is unbounded: a component can shrink onto one amount. It also has spurious maxima, where one
+covers a few close amounts (McLachlan and Peel, Finite Mixture Models). The estimate is the highest other maximum.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lossreg._errors import LossregError, NoMLEError
+from lossreg._fitting.composite.parts import Part
+from lossreg._fitting.likelihood import Likelihood
+from lossreg._fitting.search.candidates import attainable
+from lossreg._fitting.search.divergence import local_search
+from lossreg._fitting.search.maximum import MOST_WEIGHT, ImpossibleError, Outcome, condense, onto_boundaries, polish
+from lossreg._fitting.search.space import Space
+from lossreg._numerics.arrays import Array, log_sum
+from lossreg._numerics.optimise import Point, maximise
+from lossreg._plugins.hookspecs import Params
+from lossreg._plugins.observations import Observations, Points
+
+if TYPE_CHECKING:
+    from lossreg._fitting.composite.mixture import Mixture
+
+# Points of condensed data on which to try every start, and on which to finish the best. A component needs several
+# points of its own, so these are more than a single family's.
+_ROUGH, _FINER = 200, 1200
+_LEAST_GAIN = 1e-3  # a component that adds less is a copy of another, or has no weight
+
+# A component is judged by its quantiles at these tail probabilities. The first two bound the losses that it covers, and
+# the rest show whether its density rises toward its end.
+_TAILS = np.array([0.99, 0.01, 0.009, 0.002, 0.001])
+# It has collapsed if most of those losses are of one amount, or the amounts are fewer than its parameters and 3 more.
+_SPARE_AMOUNTS = 3
+# A cluster of under 20 amounts, a tenth as wide as the widest component, turns up by chance in most samples. Bounding
+# the ratio of widths is Hathaway's remedy (Annals of Statistics 13, 1985); here it yields to strong evidence.
+_CLUSTER, _NARROW = 20, 0.1
+
+# These were set by trial, against EM from many random starts. Portions are ranges of rank among the losses.
+_WIDE_PORTIONS = [(0.0, 1.0), (0.9, 1.0), (0.99, 1.0), (0.0, 0.1)]
+_NARROW_PORTIONS = [(i / 12, (i + 1) / 12) for i in range(11)]
+_NARROW_TRIED = 3
+_NEW_WEIGHTS = np.array([0.003, 0.01, 0.03, 0.1, 0.3])
+_GROWN = 2  # how many of a stage's mixtures the next starts from
+_FINISHED = 4  # how many of a stage's iterations go on to the finer data
+_MARGIN = 3.0  # of log-likelihood under the best, beyond which an iteration is dropped
+_MOST_ORDERS = 12  # of the components, to try against fixed weights
+
+
+@dataclass(frozen=True)
+class _Component:
+    """A part, its free parameters under their own names, and its weight."""
+
+    part: Part
+    values: Params
+    weight: float
+
+
+@dataclass(frozen=True)
+class _Found:
+    """Where an iteration ended."""
+
+    mixture: Mixture
+    space: Space
+    point: Point
+    start: Array
+
+    @cached_property
+    def params(self) -> dict[str, float]:
+        return self.space.params(self.point.u)
+
+    @property
+    def components(self) -> list[_Component]:
+        return _components(self.mixture, self.params)
+
+
+def _components(mixture: Mixture, params: Params) -> list[_Component]:
+    pairs = zip(mixture.parts, mixture.weights(params), strict=True)
+    return [_Component(part, part.own(params), weight) for part, weight in pairs]
+
+
+def _params(mixture: Mixture, components: Sequence[_Component]) -> dict[str, float]:
+    """The mixture's parameters, from a component for each of its parts."""
+    params = {f"weight_{i}": each.weight for i, each in enumerate(components, 1)}
+    for part, component in zip(mixture.parts, components, strict=True):
+        params |= part.labelled(component.values)
+    return params
+
+
+def _portion(losses: Points, low: float, high: float) -> Points:
+    """The losses, in order, whose ranks lie between these shares."""
+    upto = np.cumsum(losses.w)
+    w = np.minimum(upto, high * losses.n) - np.maximum(upto - losses.w, low * losses.n)
+    return Points(losses.x[w > 0], w[w > 0])
+
+
+def _suited(part: Part, losses: Points, weight: float) -> _Component | None:
+    """A component that suits these losses, if the part has one."""
+    none = Points(losses.x[:0], losses.w[:0])
+    values = part.start(Observations(losses, none, none)) if losses.x.size else None
+    return None if values is None else _Component(part, values, weight)
+
+
+def slices(mixture: Mixture, data: Observations, order: Sequence[int] | None = None) -> list[Params]:
+    """A start in which each part in turn suits the next slice of the losses; none if one of them cannot."""
+    count, losses = len(mixture.parts), data.recorded.merged()
+    shares = np.full(count, 1 / count) if mixture.shares or count == 1 else np.array(mixture.weights({}))
+    order = list(range(count) if order is None else order)
+    ends = dict(zip(order, np.cumsum(shares[order]), strict=True))
+    components = [
+        _suited(part, _portion(losses, ends[i] - shares[i], ends[i]), shares[i]) or _suited(part, losses, shares[i])
+        for i, part in enumerate(mixture.parts)
+    ]
+    return [_params(mixture, list(filter(None, components)))] if all(components) else []
+
+
+@dataclass
+class _Search:
+    """The data in each form that the stages need."""
+
+    whole: Mixture
+    data: Observations
+    _on_portions: dict[tuple[str, float, float], _Component | None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        likelihood, self.exact = Likelihood(self.whole, {}), self.data.exact.merged()
+        merged, share = replace(self.data, exact=self.exact), min(MOST_WEIGHT / self.data.recorded.n, 1.0)
+        self.finer, self.rough = (
+            self._condensed(likelihood, merged, size).weighted(share) for size in (_FINER, _ROUGH)
+        )
+        self.losses, self.least_gain = self.rough.recorded.merged(), max(_LEAST_GAIN * share, _LEAST_GAIN / 30)
+
+    @staticmethod
+    def _condensed(likelihood: Likelihood, data: Observations, size: int) -> Observations:
+        """Half of the points are spread evenly by rank, since a narrow component may lie anywhere."""
+        if likelihood.has_atoms or data.exact.x.size <= size:
+            return condense(likelihood, data, size)
+        ranks = np.searchsorted(np.cumsum(data.exact.w), np.linspace(0, data.exact.n, size // 4, endpoint=False))
+        return data.condensed(size // 2, data.exact.x[ranks])
+
+    def grow(self, parts: Sequence[Part]) -> list[_Found]:
+        """The maxima of every stage that improve on the stages before."""
+        kinds, found = {str(part): part for part in parts}, []
+        latest: list[list[_Component]] = [[]]
+        for _ in parts:
+            starts: dict[tuple[str, ...], list[list[_Component]]] = {}
+            for components in latest:
+                for kind in Counter(map(str, parts)) - Counter(str(each.part) for each in components):
+                    for start in self._one_more(components, kinds[kind]):
+                        start.sort(key=lambda each: (str(each.part), -each.weight))
+                        starts.setdefault(tuple(str(each.part) for each in start), []).append(start)
+            record = max((each.point.value for each in found), default=-np.inf)
+            stage = []
+            for alike in starts.values():
+                mixture = self.whole.of([each.part for each in alike[0]])
+                stage += self.climb(mixture, {}, [_params(mixture, each) for each in alike], record + self.least_gain)
+            stage.sort(key=lambda each: -each.point.value)
+            found += stage
+            latest = [each.components for each in stage[:_GROWN]]
+        return found
+
+    def _one_more(self, components: list[_Component], part: Part) -> Iterator[list[_Component]]:
+        """Starts that have these components and one of this part."""
+        if not components:
+            values = part.start(self.rough)
+            yield from [] if values is None else [[_Component(part, values, 1.0)]]
+            return
+        yield from (start for _, start in self._additions(components, part, _WIDE_PORTIONS))
+        narrow = sorted(self._additions(components, part, _NARROW_PORTIONS), key=lambda pair: -pair[0])
+        yield from (start for _, start in narrow[:_NARROW_TRIED])
+        yield from self._splits(components, part)
+
+    def _additions(
+        self, components: list[_Component], part: Part, portions: Sequence[tuple[float, float]]
+    ) -> Iterator[tuple[float, list[_Component]]]:
+        """For each portion of the losses, a start with a new component on it at the best weight, and its value."""
+        mixture = self.whole.of([*(each.part for each in components), part])
+        likelihood = Likelihood(mixture, {})
+        for low, high in portions:
+            if (key := (str(part), low, high)) not in self._on_portions:
+                low = min(low, 1 - (len(part.parameters) + _SPARE_AMOUNTS) / self.data.recorded.n)
+                self._on_portions[key] = _suited(part, _portion(self.losses, low, high), high - low)
+            if new := self._on_portions[key]:
+                starts = [
+                    [*(replace(each, weight=each.weight * (1 - w)) for each in components), replace(new, weight=w)]
+                    for w in _NEW_WEIGHTS[new.weight / 10 <= _NEW_WEIGHTS]
+                ]
+                values = likelihood(_rows(likelihood, [_params(mixture, each) for each in starts]), self.rough)
+                yield float(values.max()), starts[int(values.argmax())]
+
+    def _splits(self, components: list[_Component], part: Part) -> Iterator[list[_Component]]:
+        """Starts in which a component has shared its losses with the new part: by size, or the middle ones alone."""
+        mixture = self.whole.of([each.part for each in components])
+        terms = np.array(mixture.log_terms("logpdf", self.losses.x, _params(mixture, components)))
+        odds = np.nan_to_num(np.exp(terms - terms.max(axis=0)))
+        for i, old in enumerate(components):
+            own = Points(self.losses.x, self.losses.w * odds[i] / np.maximum(odds.sum(axis=0), 1.0))
+            lower, upper, middle = (_portion(own, *shares) for shares in ((0, 0.5), (0.5, 1), (0.2, 0.8)))
+            pairs = [(lower, upper), (own, middle)]
+            if str(old.part) != str(part):
+                pairs += [(second, first) for first, second in pairs]
+            for first, second in pairs:
+                halves = _suited(old.part, first, old.weight / 2), _suited(part, second, old.weight / 2)
+                if all(halves):
+                    yield [*components[:i], *filter(None, halves), *components[i + 1 :]]
+
+    def climb(self, mixture: Mixture, fixed: Params, starts: Sequence[Params], floor: float) -> list[_Found]:
+        """The highest maxima above `floor` to which the starts lead, leaving out those with a collapsed component."""
+        likelihood = Likelihood(mixture, fixed)
+        rows = _rows(likelihood, starts)
+        values = likelihood(rows, self.rough)
+        if not (rows := rows[np.argsort(-values)[: np.count_nonzero(values > -np.inf)]]).shape[0]:
+            return []
+        space, free = Space.around(likelihood, rows, self.rough), range(len(likelihood.free))
+        going = [_Found(mixture, space, Point(u, -np.inf), u) for u in space.positions(rows)]
+        for data, rounds, tolerance, most in (
+            (self.rough, 8, 1e-2, len(going)),
+            (self.rough, 30, 1e-3, _FINISHED),
+            (self.finer, 12, 1e-9, _FINISHED),
+        ):
+            axes = None if going[0].point.axes is None else np.array([each.point.axes for each in going])
+            u = np.array([each.point.u for each in going])
+            points = maximise(space.objective(data), u, free, axes=axes, rounds=rounds, tolerance=tolerance)
+            # A component can shrink onto the condensed points themselves, which the finer data show to be no gain.
+            values = space.objective(self.finer)(np.array([point.u for point in points]))
+            points = [replace(point, value=value) for point, value in zip(points, values, strict=True)]
+            ended = [replace(each, point=point) for each, point in zip(going, points, strict=True)]
+            if not (going := self._promising(ended)[:most]):
+                return []
+        return [each for each in going if each.point.value > floor]
+
+    def _promising(self, ended: list[_Found]) -> list[_Found]:
+        """Highest first. Two with the same likelihood are taken to be one mixture, in whatever order of components."""
+        kept: list[_Found] = []
+        for each in sorted(ended, key=lambda each: -each.point.value):
+            behind = kept and attainable(each.point) < kept[0].point.value - _MARGIN
+            repeated = kept and kept[-1].point.value - each.point.value < _LEAST_GAIN
+            if each.point.value > -np.inf and not (behind or repeated or self.collapsed(each.mixture, each.params)):
+                kept.append(each)
+        return kept
+
+    def collapsed(self, mixture: Mixture, params: Params) -> bool:
+        """Whether a component has shrunk onto a tie, or onto a few close amounts."""
+        if mixture.family.discrete or len(mixture.parts) == 1 or not self.exact.x.size:
+            return False
+        quantiles = np.array([part.quantiles(params, _TAILS) for part in mixture.parts])
+        widths = np.ptp(np.log(quantiles[:, :2]) if quantiles.min() > 0 else quantiles[:, :2], axis=1)
+        for i, (part, (low, high, *top)) in enumerate(zip(mixture.parts, quantiles, strict=True)):
+            if not part.parameters or np.any((self.data.bands.lower < high) & (self.data.bands.upper > low)):
+                continue
+            held = self.exact._take(
+                slice(np.searchsorted(self.exact.x, low), np.searchsorted(self.exact.x, high, "right"))
+            )
+            if held.x.size < len(part.parameters) + _SPARE_AMOUNTS or held.w.max() > held.n / 2:
+                return True
+            if part.support[1] == np.inf and top[2] - top[1] < top[0] - high:  # it piles up at an end that it can move
+                return True
+            if (
+                held.x.size < _CLUSTER
+                and widths[i] < _NARROW * widths.max()
+                and self._by_chance(mixture, params, i, held)
+            ):
+                return True
+        return False
+
+    def _by_chance(self, mixture: Mixture, params: Params, i: int, held: Points) -> bool:
+        """Whether component i gains less on the losses that it covers than BIC charges for it."""
+        terms, n = np.array(mixture.log_terms("logpdf", held.x, params)), self.data.recorded.n
+        gain = held.sum(log_sum(terms.T) - log_sum(np.delete(terms, i, axis=0).T)) - n * mixture.weights(params)[i]
+        return bool(gain < (len(mixture.parts[i].parameters) + 1) / 2 * np.log(n))
+
+    def settle(self, found: list[_Found]) -> list[_Component]:
+        """The highest of these that proves to be a maximum, polished on all the data."""
+        for each in sorted(found, key=lambda each: -each.point.value):
+            space, free = each.space, range(each.start.size)
+            result, rest = local_search(space, self.finer, each.point, free, each.start), list(free)
+            if not result.diverging:
+                result, rest = onto_boundaries(space, space.objective(self.finer), result.point, free)
+            if self.collapsed(each.mixture, params := space.params(result.point.u)):
+                continue
+            if result.diverging:
+                raise self._no_maximum(each.mixture, params, result.diverging)
+            params = polish(space, result.point, rest, self.data).params
+            if not self.collapsed(each.mixture, params):
+                return _components(each.mixture, params)
+        raise NoMLEError("a component always collapses on a few tied or close amounts. Try fewer components.")
+
+    def _no_maximum(self, mixture: Mixture, params: Params, diverging: Params) -> NoMLEError:
+        """Told with the numbers that the components have in the whole mixture."""
+        names = {}
+        for part, slot in zip(mixture.parts, _slots(self.whole.parts, _components(mixture, params)), strict=True):
+            ours = self.whole.parts[slot].label
+            names |= {part.label.format(p.name): ours.format(p.name) for p in part.likelihood.free}
+            names[part.label.format("weight")] = ours.format("weight")
+        renamed = {names[name]: value for name, value in diverging.items()}
+        return NoMLEError(Outcome({}, np.nan, renamed).explain(self.whole))
+
+
+def _rows(likelihood: Likelihood, starts: Sequence[Params]) -> Array:
+    return np.array([[start[each.name] for each in likelihood.free] for start in starts], dtype=float)
+
+
+def _slots(parts: Sequence[Part], components: Sequence[_Component]) -> list[int]:
+    """The place of each component among the parts. Those of one family are in the order of their medians."""
+    medians = [each.part.quantiles(each.part.labelled(each.values), np.array([0.5]))[0] for each in components]
+    slots, vacant = [0] * len(components), list(range(len(parts)))
+    for i in np.argsort(medians):
+        slots[i] = next(slot for slot in vacant if str(parts[slot]) == str(components[i].part))
+        vacant.remove(slots[i])
+    return slots
+
+
+def estimate(mixture: Mixture, data: Observations, fixed: Params) -> Params:
+    """The parameters of the highest maximum found. Raises NoMLEError if the likelihood rises beyond it."""
+    parts = [part.fixing(fixed) for part in mixture.parts]
+    search = _Search(mixture.of(parts), data)
+    if not (found := search.grow(parts)):
+        raise ImpossibleError(f"No parameters were found under which {mixture.name} could give these losses.")
+    if mixture.given_weights is not None or any(each.name in fixed for each in mixture.shares):
+        return _params(mixture, search.settle(_with_fixed_weights(search, mixture, fixed, found)))
+    present = search.settle(found)
+    by_slot = dict(zip(_slots(parts, present), present, strict=True))
+    # A component of no weight still needs parameters that make a law.
+    spare = {str(each.part): each for each in (*(each.components[0] for each in found[::-1]), *present)}
+    for slot, part in enumerate(parts):
+        if slot not in by_slot:
+            absent = spare.get(str(part)) or _suited(part, search.losses, 0.0)
+            if absent is None:
+                raise ImpossibleError(f"No parameters were found under which {part} could give these losses.")
+            by_slot[slot] = replace(absent, weight=0.0)
+    return _params(mixture, [by_slot[slot] for slot in range(len(parts))])
+
+
+def _with_fixed_weights(search: _Search, mixture: Mixture, fixed: Params, found: list[_Found]) -> list[_Found]:
+    """Fixed weights tell the components apart, so the search is repeated from starts in several orders."""
+    taken = [fixed[each.name] for each in mixture.shares if each.name in fixed]
+    if sum(taken) >= 1 or 0 in taken:
+        raise LossregError("The fixed weights leave a component with none. Fit a mixture of fewer components.")
+    kinds, likelihood = [str(part) for part in search.whole.parts], Likelihood(mixture, fixed)
+    orders = list(itertools.permutations(range(len(kinds))))
+    some_orders = orders[:: len(orders) // _MOST_ORDERS + 1]
+    starts = [start for order in some_orders for start in slices(mixture, search.rough, order)]
+    for components in (order for each in found for order in itertools.permutations(each.components)):
+        if [str(each.part) for each in components] == kinds:
+            starts.append(_params(mixture, components))
+    if not starts:
+        return []
+    even = {each.name: (1 - sum(taken)) / (len(kinds) - len(taken)) for each in mixture.shares}
+    starts = [{**start, **even} for start in starts]
+    best = np.argsort(-likelihood(_rows(likelihood, starts), search.rough))[:_MOST_ORDERS]
+    return search.climb(mixture, fixed, [starts[i] for i in best], -np.inf)
