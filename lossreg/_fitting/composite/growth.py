@@ -45,9 +45,9 @@ _LEAST_GAIN = 1e-3  # a component that adds less is a copy of another, or has no
 _TAILS = np.array([0.99, 0.01, 0.009, 0.002, 0.001])
 # It has collapsed if most of those losses are of one amount, or the amounts are fewer than its parameters and 3 more.
 _SPARE_AMOUNTS = 3
-# A cluster of under 20 amounts, a tenth as wide as the widest component, turns up by chance in most samples. Bounding
+# A cluster of under 20 amounts, a quarter as wide as the widest component, turns up by chance in many samples. Bounding
 # the ratio of widths is Hathaway's remedy (Annals of Statistics 13, 1985); here it yields to strong evidence.
-_CLUSTER, _NARROW = 20, 0.1
+_CLUSTER, _NARROW = 20, 0.25
 
 # These were set by trial, against EM from many random starts. Portions are ranges of rank among the losses.
 _WIDE_PORTIONS = [(0.0, 1.0), (0.9, 1.0), (0.99, 1.0), (0.0, 0.1)]
