@@ -4,8 +4,8 @@ from lossreg._analyses.bias_study import BiasStudy, bias_study
 from lossreg._analyses.capital import Capital, Simulation, capital
 from lossreg._analyses.conformance import check_plugin
 from lossreg._analyses.portfolio import Portfolio
-from lossreg._analyses.treaty import excess_of_loss
 from lossreg._analyses.thresholds import thresholds
+from lossreg._analyses.treaty import excess_of_loss
 from lossreg._errors import AccuracyError, LossregError, ModelTextError, NoMLEError
 from lossreg._files.entry import read_losses
 from lossreg._files.losses import Losses
@@ -18,7 +18,7 @@ from lossreg._fitting.region import Region
 from lossreg._fitting.replicates import Bootstrap
 from lossreg._fitting.result import Fit
 from lossreg._fitting.sample import Sample
-from lossreg._models.building import compound, empirical, histogram, mixture, model, splice
+from lossreg._models.building import compound, empirical, histogram, mixture, model, splice, total
 from lossreg._models.model import Model, measures
 from lossreg._plugins.declarations import CanonicalForm, Family, Parameter, Tail
 from lossreg._plugins.hookspecs import Params, hookimpl
@@ -78,5 +78,6 @@ __all__ = [
     "register",
     "splice",
     "thresholds",
+    "total",
     "unregister",
 ]

@@ -364,8 +364,8 @@ def test_text_pickle_support_and_tail():
     assert lr.compound("poisson(mu=5)", lr.empirical([0])).value_at_risk(0.999) == 0
 
 
-def test_a_count_must_be_one_of_the_three():
-    with pytest.raises(lr.LossregError, match="poisson, negative_binomial or binomial"):
+def test_a_count_must_be_a_law_of_whole_numbers():
+    with pytest.raises(lr.LossregError, match="whole numbers from 0 up"):
         lr.compound("lognormal(mu=0, sigma=1)", "poisson(mu=3)")
 
 

@@ -227,6 +227,10 @@ class Law(ABC):
         """E[(X - d)+], on the same terms."""
         return self.sf(d) * self.mean_excess(d)
 
+    def layer(self, a: Array, width: Array) -> Array:
+        """E[min((X - a)+, width)] for a finite width, where the law has a better way than integration; else NaN."""
+        return np.full(a.size, np.nan)
+
     def tvar(self, q: Array) -> Array:
         """For 0 < q < 1 and a finite mean."""
 

@@ -142,6 +142,11 @@ def layer(law: Law, attachment: Array, width: Array) -> Array:
 
 
 def _limited_layer(law: Law, a: Array, width: Array) -> Array:
+    values = law.layer(a, width)
+    return patch(values, np.isnan(values), partial(_integrated_layer, law), a, width)
+
+
+def _integrated_layer(law: Law, a: Array, width: Array) -> Array:
     def sliver(a: Array, width: Array) -> Array:
         """The integral of sf, since a + width has rounded off the width's digits."""
         _, terms, smooth = one_panel(law.logsf, a, width)

@@ -32,7 +32,6 @@ _ILL_CONDITIONED = 1e3
 _NARROW = 0.05
 # An endless list of atoms stops where this much probability is left, as a compound's does.
 _LAST_ATOM = 1e-30
-_BY_HEAVINESS = ("bounded", "light", "exponential", "heavy", "unknown", "power")
 
 
 class Component(NamedTuple):
@@ -363,5 +362,4 @@ class Mixture(Law):
 
     @cached_property
     def _heaviest_tail(self) -> Tail:
-        tails = [law.tail() for law in self._laws]
-        return max(tails, key=lambda tail: (_BY_HEAVINESS.index(tail.kind), -tail.index, -(tail.rate or 0.0)))
+        return shape.heaviest([law.tail() for law in self._laws])

@@ -16,6 +16,8 @@ from lossreg._plugins.declarations import Tail
 if TYPE_CHECKING:
     from lossreg._laws.base import Law
 
+_BY_HEAVINESS = ("bounded", "light", "exponential", "heavy", "unknown", "power")
+
 
 def find_mode(law: Law, also_try: ArrayLike = ()) -> float:
     """The likeliest atom if there is any, and otherwise the highest point of the density."""
@@ -44,6 +46,10 @@ def find_mode(law: Law, also_try: ArrayLike = ()) -> float:
     peak = left + (right - left) * np.clip(invert(fall, np.zeros(1), 0.0, 1.0), 0, 1)
     margin = 1e-13 if grid[best] in special else -1e-13
     return float(peak[0] if law.logpdf(peak)[0] > heights[best] + margin else grid[best])
+
+
+def heaviest(tails: list[Tail]) -> Tail:
+    return max(tails, key=lambda tail: (_BY_HEAVINESS.index(tail.kind), -tail.index, -(tail.rate or 0.0)))
 
 
 def measure_tail(log_density: Function, frame: Frame) -> Tail:

@@ -255,3 +255,28 @@ def compound(count: Model | str, severity: Model | str) -> Model:
     1000.0
     """
     return apply("compound", [model(count), model(severity)], {})
+
+
+def total(models: Iterable[Model | str]) -> Model:
+    """Make the law of the sum of independent amounts, to a compound's accuracy.
+
+    Parameters
+    ----------
+    models : sequence of Model or str
+        The amounts, as models or as text. Any of them may be a compound.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    LossregError
+        If there are no models.
+
+    Examples
+    --------
+    >>> round(lr.total(["normal(10, 3)", "normal(20, 4)"]).value_at_risk(0.975), 2)
+    39.8
+    """
+    return apply("total", _models(models), {})

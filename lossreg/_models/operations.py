@@ -121,6 +121,12 @@ def _compound(count: Law, severity: Law) -> Made:
     return compound_law(count, severity), {}
 
 
+def _total(*laws: Law) -> Made:
+    from lossreg._laws.compound import total_law
+
+    return total_law(laws), {}
+
+
 def _empirical(values: Any, weights: Any = None) -> Made:
     values = _numbers(values, "values")
     if not values.size:
@@ -166,6 +172,7 @@ OPERATIONS = {
         Operation("histogram", _histogram, (), ("edges", "weights")),
         Operation("mixture", _mixture, None, ("weights",)),
         Operation("splice", _splice, ("body", "tail"), ("at",), ("weight",)),
+        Operation("total", _total, None),
     )
 }
 reserve(name for name, operation in OPERATIONS.items() if operation.reserved)

@@ -117,6 +117,10 @@ def rvs(size: int, rng: Generator, params: Params) -> ArrayLike | None:
     """Exact random draws."""
 
 @hookspec
+def log_pgf(u: Array, order: int, params: Params) -> ArrayLike | None:
+    """For a count, the log of its generating function at 1 + u, real or complex, or of a derivative of that order."""
+
+@hookspec
 def canonical(params: Params) -> CanonicalForm | None:
     """The form as an exponential dispersion model."""
 

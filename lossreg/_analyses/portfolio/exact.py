@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossreg._laws.compound import Compound
+from lossreg._laws.compound import Compound, as_terms
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
 
@@ -19,6 +19,26 @@ def value_at_risk(model: Model, level: float) -> tuple[float, float]:
     value = model.value_at_risk(level)
     inverted = "compound(" in str(model) or "total(" in str(model)
     return value, abs(value) * (1e-5 if inverted else _FAMILY_ERROR)
+
+
+class IndependentTotal:
+    """The cells' terms make up one compound law. At least two of the cells must vary."""
+
+    def __init__(self, cells: Sequence[Model], level: float) -> None:
+        terms, constants = zip(*(as_terms(cell._law) for cell in cells), strict=True)
+        self._law, self._level = Compound([term for own in terms for term in own]), level
+        self._constants, self._owners = np.array(constants), np.repeat(range(len(cells)), list(map(len, terms)))
+        self._quantile, self.error = self._law.value_at_risk(level)
+        self.value_at_risk = self._quantile + sum(constants)
+
+    @cached_property
+    def tvar(self) -> float:
+        return float(self._law.tvar(np.array([self._level]))[0] + self._constants.sum())
+
+    @cached_property
+    def allocation(self) -> tuple[Array, Array]:
+        parts = np.bincount(self._owners, self._law.allocate(self._level, self._quantile), self._constants.size)
+        return parts + self._constants, np.zeros(parts.size)
 
 
 class ComonotoneTotal:

@@ -14,7 +14,7 @@ from lossreg._analyses.capital import Capital
 from lossreg._analyses.portfolio import rearrangement
 from lossreg._analyses.portfolio.copula import PROMISE, CopulaTotal
 from lossreg._analyses.portfolio.correlation import correlation_matrix
-from lossreg._analyses.portfolio.exact import ComonotoneTotal
+from lossreg._analyses.portfolio.exact import ComonotoneTotal, IndependentTotal
 from lossreg._analyses.portfolio.marginals import QuantileTable
 from lossreg._analyses.portfolio.results import Allocation, CellFigures, Summary
 from lossreg._common.arguments import number, numbers
@@ -31,7 +31,7 @@ _DF = Parameter("df", 0.5, closed="both")  # below this, Student's scores span m
 _DEPTH_BELOW, _DEPTH_ABOVE = 1e-3, 1e-6
 _LEVELS_KEPT = 4
 
-_Total = ComonotoneTotal | CopulaTotal
+_Total = IndependentTotal | ComonotoneTotal | CopulaTotal
 
 
 class Portfolio:
@@ -128,8 +128,10 @@ class Portfolio:
     def _total(self, level: float) -> _Total:
         if (total := self._totals.get(level)) is None:
             cells = list(self._cells.values())
-            if self._matrix.min() == 1:
+            if self.dependence == "comonotone" or sum(cell._law.lo < cell._law.hi for cell in cells) < 2:
                 total = ComonotoneTotal(cells, level)
+            elif self.dependence == "independent":
+                total = IndependentTotal(cells, level)
             else:
                 total = CopulaTotal(cells, self._tables(level), self._matrix, self._df, level)
             self._totals = dict([*self._totals.items(), (level, total)][-_LEVELS_KEPT:])

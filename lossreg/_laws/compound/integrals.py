@@ -6,8 +6,8 @@ density where the law is rough.
 
 import numpy as np
 
-from lossreg._laws.base import LogFunction, sum_over_atoms
-from lossreg._laws.compound import panels
+from lossreg._laws.base import Law, LogFunction, sum_over_atoms
+from lossreg._laws.compound import moments, panels
 from lossreg._laws.compound.tails import PROBABILITY, aim, require
 from lossreg._laws.compound.window import Window
 from lossreg._laws.compound.year import Year
@@ -62,8 +62,13 @@ class _Walk:
             near[self._faded(window, stop, onward, far[onward])] = side * np.inf
             far = np.where(np.isinf(near), 0.0, far)
 
-    def _from_severity(self, owner: Array, a: Array, b: Array, weight: float) -> Array:
-        return weight * np.exp(self.year.severity.integrate(lambda x, own: self.log_h(x, owner[own]), a, b))
+    def _from_severity(self, owner: Array, a: Array, b: Array, side: int) -> Array:
+        """What one loss contributes: any of a year's if it is large, and else the only one."""
+
+        def of(severity: Law) -> Array:
+            return np.exp(severity.integrate(lambda x, own: self.log_h(x, owner[own]), a, b))
+
+        return self.year.from_each_loss(of) if side > 0 else self.year.from_only_loss(lambda term: of(term.severity))
 
     def _finish_from_severity(self, side: int, edge: float, owner: Array, near: Array, far: Array) -> Array:
         """Complete the ranges if one loss alone accounts for all beyond the edge. Returns those that remain."""
@@ -71,7 +76,7 @@ class _Walk:
         if not (year.one_large_loss if side > 0 else year.one_small_loss)(np.array([edge]))[0]:
             return owner
         a, b = (near[owner], far[owner])[::side]
-        self.total[:, owner] += self._from_severity(owner, a, b, year.count.mean if side > 0 else year.single)
+        self.total[:, owner] += self._from_severity(owner, a, b, side)
         return owner[:0]
 
     def _faded(self, window: Window, edge: float, owner: Array, far: Array) -> Array:
@@ -85,10 +90,10 @@ class _Walk:
         # What remains on the way to zero can be taken as one lump, once h hardly varies across it.
         doubt = abs(rest) * np.where(toward_zero, np.ptp(heights, axis=2), heights.max(axis=2))
         faded = np.all((doubt <= _NEGLIGIBLE * self.total[:, owner]) & (self.total[:, owner] > 0), axis=0)
-        if side > 0 and faded.any() and year.severity.tail().kind in ("heavy", "power", "unknown"):
+        if side > 0 and faded.any() and moments.tail(year.terms).kind in ("heavy", "power", "unknown"):
             # Under a heavy tail a steep h can revive what had faded; single large losses show whether it does.
             own = owner[faded]
-            late = self._from_severity(own, np.full(own.size, edge), far[faded], year.count.mean)
+            late = self._from_severity(own, np.full(own.size, edge), far[faded], side)
             self.total[:, own] += np.where(late == np.inf, late, 0)
             faded[faded] = np.all(late <= 100 * _NEGLIGIBLE * self.total[:, own], axis=0)
         self.total[:, owner[faded]] += np.where(toward_zero, rest * heights.mean(axis=2), 0)[:, faded]
@@ -110,7 +115,7 @@ class _Walk:
         ends = np.stack([left, right], axis=1)
         # The errors at the two ends of a piece cancel when the series cannot tell them apart.
         apart = np.minimum(10 * (right - left) * window.terms / window.tilt.period + bool(window.table), 1)[:, None]
-        doubt = (window.smooth(ends.ravel())[1] + window.blur_error(ends.ravel())).reshape(-1, 2)
+        doubt = (window.smooth(ends.ravel())[1] + window.displacement_error(ends.ravel())).reshape(-1, 2)
         error = np.sum(self._heights(ends, owner) * doubt * apart, axis=2)
         sums = np.zeros_like(error)
         if table := window.table:
@@ -120,9 +125,9 @@ class _Walk:
                 sums += np.exp(
                     sum_over_atoms(table.x[inside], mass, lambda x, own: self.log_h(x, owner[own]), left, right)
                 )
-            if self.year.severity.discrete:
+            if self.year.discrete:
                 # Rounding falls on the atoms, whatever h may be between them.
-                return sums, error if table.blur else error[0] * np.nan_to_num(sums / sums[0])
+                return sums, error if table.displacement else error[0] * np.nan_to_num(sums / sums[0])
 
         def by_piece(values: Array, piece: Array) -> Array:
             return np.array([np.bincount(piece, row, owner.size) for row in values])

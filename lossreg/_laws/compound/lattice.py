@@ -1,20 +1,30 @@
-"""The atoms of an annual loss: the years in which every loss falls on an atom of the severity."""
+"""The atoms of an annual loss: the years in which every loss falls on an atom of its severity.
+
+They are summed by a tilted FFT on the lattice that the severities' atoms share.
+"""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
 from lossreg._laws.compound import fourier
-from lossreg._laws.compound.count import Count
+from lossreg._laws.compound.count import gain
 from lossreg._laws.compound.multiples import multiples
 from lossreg._laws.compound.severity import LARGEST_LATTICE, Atoms
+from lossreg._laws.compound.term import Capped
 from lossreg._laws.compound.tilt import Tilt
+from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import EPS, Array
 
-# Summing up from zero, the period over the range wanted, and the log of the damping across a period.
-_DAMPED_PERIOD, _DAMPING = 1.7, 20.0
+# Summing up from zero: the period over the range wanted, and the log of the damping across a period. They balance what
+# wraps round, exp(-20), against rounding magnified by exp(20 / 1.7). That leaves a tail above exp(-12) its digits.
+_DAMPED_PERIOD, _DAMPING, _LEAST_DAMPED_TAIL = 1.7, 20.0, -12.0
+_FREQUENCIES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,7 @@ class Table:
     mass: Array
     point: float
     side: int
-    blur: float = 0.0
+    displacement: float = 0.0
     """How far the atoms may lie from their true places."""
     noise: float = 0.0
     """The error in a tail probability, beyond the rounding that the tilt foresees."""
@@ -33,6 +43,11 @@ class Table:
     def mass_at(self, x: Array) -> Array:
         index = np.minimum(np.searchsorted(self.x, _nudged(x, -1)), len(self.x) - 1)
         return np.where(np.abs(self.x[index] - x) <= 2 * EPS * np.abs(x), self.mass[index], 0.0)
+
+    def mass_between(self, low: float, high: float) -> float:
+        """Both ends included."""
+        first, last = np.searchsorted(self.x, _nudged(np.array([low, high]), np.array([-1, 1])))
+        return float(self.mass[first:last].sum()) if low or high else float(self.mass_at(np.zeros(1))[0])
 
     def beyond(self, x: Array, order: int) -> Array:
         """The sum of mass * distance^order / order! over the atoms in the tail beyond x."""
@@ -44,14 +59,14 @@ class Table:
             total += _tail_sums(terms, index, self.side) * lever / math.factorial(power) / math.factorial(order - power)
         return total
 
-    def blur_error(self, x: Array, order: int) -> Array:
-        """What the blur leaves unknown of `beyond`."""
-        below, at, above = self.beyond(np.stack([x - self.blur, x, x + self.blur]), order)
-        # Blurring keeps the mean, so it moves an integral of the tail only by its curvature.
+    def displacement_error(self, x: Array, order: int) -> Array:
+        """What the displacement leaves unknown of `beyond`."""
+        below, at, above = self.beyond(np.stack([x - self.displacement, x, x + self.displacement]), order)
+        # Displacing the atoms keeps the mean, so it moves an integral of the tail only by its curvature.
         return np.abs(below - 2 * at + above) if order else np.maximum(np.abs(below - at), np.abs(above - at))
 
 
-def _nudged(x: Array, direction: int) -> Array:
+def _nudged(x: Array, direction: Array | int) -> Array:
     """3 * 0.1 and 0.3 name the same atom."""
     return x + direction * 2 * EPS * np.abs(x)
 
@@ -66,15 +81,16 @@ def _tail_sums(terms: Array, index: Array, side: int) -> Array:
 
 @dataclass(frozen=True)
 class Lattice:
-    """Sums of a severity's atoms between `start` and `end`, and on into the tail, leaving out the years with no loss.
+    """Sums of the severities' atoms between `start` and `end`, and on into the tail.
 
     If the atoms share no lattice that is coarse enough, each is split between its neighbours on the finest one, in
     the proportion that keeps its mean.
     """
 
+    year: Year
+    parts: Sequence[Capped]
     atoms: Atoms
-    nonzero: float
-    """The severity's probability away from zero, atoms or not."""
+    """Those of all the parts."""
     tilt: Tilt
     point: float
     start: float
@@ -87,7 +103,7 @@ class Lattice:
     def _from_zero(self) -> bool:
         """Whether to trade digits of the tail for a finer lattice, by summing upward from zero under heavy damping."""
         shorter = self.atoms.x[0] > 0 and _DAMPED_PERIOD * self.end < self.tilt.period
-        return shorter and self.tilt.log_bound > -12 and not self._fits(self.tilt.period)
+        return shorter and self.tilt.log_bound > _LEAST_DAMPED_TAIL and not self._fits(self.tilt.period)
 
     @property
     def _period(self) -> float:
@@ -97,74 +113,154 @@ class Lattice:
     def exact(self) -> bool:
         return self._fits(self._period)
 
-    def losses(self, count: Count) -> float:
-        """How many atoms make up a year near the point."""
-        weight = float(self.atoms.growth(np.array(self.tilt.saddle))) + self.atoms.mass.sum()
-        return count.tilted_mean(weight - self.nonzero) * weight / max(1 + weight - self.nonzero, 1e-300)
+    @cached_property
+    def _grid(self) -> tuple[Fraction, int]:
+        """The step and the number of points."""
+        if self.atoms.span is not None and self.exact:
+            return self.atoms.span, 1 << math.ceil(math.log2(max(self._period / self.atoms.span, 2)))
+        return Fraction(self._period) / LARGEST_LATTICE, LARGEST_LATTICE
 
-    def blur(self, count: Count) -> float:
-        """Each split errs by under a step, with a deviation of at most half of one."""
-        return 0.0 if self.exact else self._period / LARGEST_LATTICE * (1 + 1.5 * math.sqrt(1 + self.losses(count)))
+    @property
+    def size(self) -> int:
+        """About how many atoms a table has."""
+        return int((self._period + self.end - self.start) / self._grid[0])
 
-    def table(self, count: Count) -> Table:
-        tilt, side = self.tilt, 1 if self.tilt.theta > 0 else -1
+    @cached_property
+    def losses(self) -> list[float]:
+        """How many of each part's atoms make up a year near the point."""
+        growths = [(part.term, part.atomic_growth(self.tilt.saddle)) for part in self.parts]
+        return [term.count.tilted_mean(u) * (u + term.nonzero) / max(1 + u, 1e-300) for term, u in growths]
+
+    @property
+    def displacement(self) -> float:
+        """Each split errs by under a step, with a deviation of at most half of one. This allows three deviations."""
+        return 0.0 if self.exact else float(self._grid[0]) * (1 + 1.5 * math.sqrt(1 + sum(self.losses)))
+
+    @property
+    def _side(self) -> int:
+        return 1 if self.tilt.theta > 0 else -1
+
+    @property
+    def _damping(self) -> tuple[float, float]:
+        """The tilt of the FFT, and the log of the unit in which it works."""
+        if self._from_zero:
+            return -_DAMPING / self._period, 0.0
+        return self.tilt.theta, self.tilt.theta * self.point + self.tilt.log_bound
+
+    def table(self) -> Table:
+        """The probabilities of the sums, leaving out the years with no loss."""
+        year, (theta, log_unit) = self.year, self._damping
+        spectrum = self._log_spectrum()
+        for block in _blocks(spectrum):
+            block[:] = gain(block, year.log_zero, log_unit)
+        x, mass = self._invert(spectrum)
         if not self._from_zero:
-            low, high = (self.start, self.point + tilt.period) if side > 0 else (self.point - tilt.period, self.end)
-            x, mass = self._invert(count, tilt.theta, tilt.theta * self.point + tilt.log_bound, low, high)
-            return Table(x, mass, self.point, side, self.blur(count))
+            return Table(x, mass, self.point, self._side, self.displacement)
 
-        theta, total = -_DAMPING / self._period, self.atoms.mass.sum() - self.nonzero
-        x, mass = self._invert(count, theta, 0.0, 0.0, self.end)
-        size = count.pgf_gain(self.atoms.growth(np.array(theta)) + total, -self.nonzero, theta * self.end)
-        noise = 8 * EPS * (1 + float(size)) + math.exp(min(side * tilt.log_bound, 0) - _DAMPING)
+        size = gain(year.log_pgf([part.atomic_growth(theta) for part in self.parts]), year.log_zero, theta * self.end)
+        noise = 8 * EPS * (1 + float(size)) + math.exp(min(self._side * self.tilt.log_bound, 0) - _DAMPING)
+        rest = float(gain(year.log_pgf(self._totals), year.log_zero, 0.0)) - mass.sum()
         # All that lies beyond becomes one atom, with the right mass and mean.
-        rest = float(count.pgf_gain(np.array(total), -self.nonzero, 0.0)) - mass.sum()
-        mean = count.mean * math.exp(count.others.log_pgf(total)) * (self.atoms.x @ self.atoms.mass) - x @ mass
-        far = max(mean / rest if rest > noise else 0.0, x[-1] + x[1])
-        kept = slice(np.searchsorted(x, self.start) if side > 0 else 0, None)
-        return Table(np.r_[x[kept], far], np.r_[mass[kept], rest], self.point, side, self.blur(count), noise)
+        far = (self._means.sum() - x @ mass) / rest if rest > noise else 0.0
+        return self._with_rest(x, mass, far, rest, noise)
 
-    def _invert(self, count: Count, theta: float, log_unit: float, low: float, high: float) -> tuple[Array, Array]:
-        atoms = self.atoms
-        if atoms.span is not None and self.exact:
-            span, size = atoms.span, 1 << math.ceil(math.log2(max(self._period / atoms.span, 2)))
-            nodes, mass = np.rint(atoms.x / float(span)), atoms.mass
+    def _with_rest(self, x: Array, mass: Array, far: float, rest: float, noise: float = 0.0) -> Table:
+        kept = slice(np.searchsorted(x, self.start) if self._side > 0 else 0, None)
+        x, mass = np.r_[x[kept], max(far, x[-1] + x[1])], np.r_[mass[kept], rest]
+        return Table(x, mass, self.point, self._side, self.displacement, noise)
+
+    @property
+    def _totals(self) -> list[float]:
+        return [part.atomic_growth(0.0) for part in self.parts]
+
+    @property
+    def _means(self) -> Array:
+        """What each part contributes to the mean, in the years that have nothing but atoms."""
+        means = [part.atoms.x @ part.atoms.mass if part.atoms else 0.0 for part in self.parts]
+        return np.exp(self.year.log_slopes(self._totals)) * means
+
+    def companions(self, chosen: Sequence[Capped]) -> Iterator[tuple[Array, Array]]:
+        """For a loss of each chosen part, the sums of the other losses, with their chances times the part's rate."""
+        whole = self._log_spectrum()
+        return (self._invert(self._slope(whole, part)) for part in chosen)
+
+    def weighted_tables(self) -> Iterator[Table | None]:
+        """For each part that has atoms, the table with each year weighted by the sum of that part's losses."""
+        whole = self._log_spectrum()
+        for part, mean in zip(self.parts, self._means, strict=True):
+            if not part.atoms:
+                yield None
+                continue
+            x, mass = self._invert(self._slope(whole, part) * self._spectrum(part.atoms, weighted=True))
+            yield (
+                self._with_rest(x, mass, 0.0, mean - mass.sum())
+                if self._from_zero
+                else Table(x, mass, self.point, self._side)
+            )
+
+    def _spectrum(self, atoms: Atoms, weighted: bool = False) -> Array:
+        step, size = float(self._grid[0]), self._grid[1]
+        if self.exact:
+            nodes, mass = np.rint(atoms.x / step), atoms.mass
         else:
-            span, size = Fraction(self._period) / LARGEST_LATTICE, LARGEST_LATTICE
-            below, share = np.divmod(atoms.x / float(span), 1)
+            below, share = np.divmod(atoms.x / step, 1)
             nodes, mass = np.r_[below, below + 1], np.r_[atoms.mass * (1 - share), atoms.mass * share]
+        tilted = np.exp(np.log(mass) + self._damping[0] * step * nodes) * (step * nodes if weighted else 1)
+        return np.fft.rfft(np.bincount(np.mod(nodes, size).astype(np.intp), tilted, size))
 
-        step = float(span)
-        tilted = np.exp(np.log(mass) + theta * step * nodes)
-        spectrum = np.fft.rfft(np.bincount(np.mod(nodes, size).astype(np.intp), tilted, size))
-        for block in np.array_split(spectrum, 1 + size // 2**16):  # in blocks, to bound the temporary arrays
-            block[:] = count.pgf_gain(block - self.nonzero, -self.nonzero, log_unit)
-        wrapped = np.fft.irfft(spectrum, size)
-        del spectrum
+    def _growth(self, part: Capped) -> Array:
+        spectrum = self._spectrum(part.atoms) if part.atoms else np.zeros(self._grid[1] // 2 + 1, dtype=complex)
+        spectrum -= part.term.nonzero
+        return spectrum
 
-        index = np.arange(math.floor((max(low, 0) if atoms.x[0] > 0 else low) / step), math.ceil(high / step) + 1)
-        mass = wrapped[index % size]
-        del wrapped
+    def _log_spectrum(self) -> Array:
+        total = np.zeros(self._grid[1] // 2 + 1, dtype=complex)
+        for part in self.parts:
+            for block, growth in zip(_blocks(total), _blocks(self._growth(part)), strict=True):
+                block += part.term.count.log_pgf(growth)
+        return total
+
+    def _slope(self, log_spectrum: Array, part: Capped) -> Array:
+        count, spectrum = part.term.count, self._growth(part)
+        for block, whole in zip(_blocks(spectrum), _blocks(log_spectrum), strict=True):
+            block[:] = np.exp(whole - count.log_pgf(block) + count.log_pgf(block, 1) - self._damping[1])
+        return spectrum
+
+    def _invert(self, spectrum: Array) -> tuple[Array, Array]:
+        (span, size), (theta, log_unit), period = self._grid, self._damping, self.tilt.period
+        low, high = (self.start, self.point + period) if self._side > 0 else (self.point - period, self.end)
+        low, high = (0.0, self.end) if self._from_zero else (max(low, 0) if self.atoms.x[0] > 0 else low, high)
+        index = np.arange(math.floor(low / float(span)), math.ceil(high / float(span)) + 1)
+        mass = np.fft.irfft(spectrum, size)[index % size]
         x = multiples(index, span)
         del index
         mass *= np.exp(log_unit - theta * x)
         return x, mass
 
-    def grain(self, count: Count) -> tuple[Array, Array]:
+    def ripple(self) -> tuple[Array, Array]:
         """Frequencies, and how far a quantile can move if the sums of the atoms are smoothed from each one up.
 
-        The sums bunch at a frequency only if the severity's characteristic function returns close to 1 there. That
-        function varies slowly, so it can be scanned far beyond the reach of a series for the whole year.
+        The sums bunch at a frequency only if the severities' characteristic functions return close to 1 there. Those
+        vary slowly, so they can be scanned far beyond the reach of a series for the whole year.
         """
-        losses = self.losses(count)
-        weights = np.exp(self.tilt.saddle * (self.atoms.x - self.atoms.extent) + np.log(self.atoms.mass))
-        weights /= weights.sum()
-        scaled = self.atoms.x / self.atoms.extent
-        period = max(10, 2 * math.sqrt(losses)) * math.sqrt(weights @ scaled**2) * self.atoms.extent
+        parts = [(part.atoms, losses) for part, losses in zip(self.parts, self.losses, strict=True) if part.atoms]
+        chances = [softmax(self.tilt.saddle * atoms.x + np.log(atoms.mass)) for atoms, _ in parts]
+        # The scan takes ten samples or more to a radian of each function, and more where many losses sharpen its peaks.
+        extent = self.atoms.extent
+        sizes = np.sqrt(
+            [chance @ np.square(atoms.x / extent) for chance, (atoms, _) in zip(chances, parts, strict=True)]
+        )
+        period = max(10 * sizes.max(), 2 * math.sqrt(np.square(sizes) @ [losses for _, losses in parts])) * extent
         terms = 1 << math.ceil(math.log2(np.clip(period / (1e-6 * abs(self.point) + 1e-300), 2**9, 2**17)))
-        frequency = 2 * np.pi / period * np.arange(1, terms)
-        closeness = np.abs(fourier.transform(self.atoms.x, weights, period, terms)[1:])
-        between_samples = 0.5 * (np.pi / max(10, 2 * math.sqrt(losses))) ** 2
-        amplitude = np.exp(losses * np.minimum(closeness + between_samples - 1, 0))
-        amplitude[-1] = 1  # what lies beyond the scan is unknown
-        return frequency, np.maximum.accumulate((2 * amplitude / frequency)[::-1])[::-1]
+        frequency, log_amplitude = 2 * np.pi / period * np.arange(1, terms), np.zeros(terms - 1)
+        for (atoms, losses), chance, size in zip(parts, chances, sizes, strict=True):
+            modulus = np.abs(fourier.transform(atoms.x, chance, period, terms)[1:])
+            between_samples = 0.5 * (np.pi * size * extent / period) ** 2
+            log_amplitude += losses * np.minimum(modulus + between_samples - 1, 0)
+        log_amplitude[-1] = 0  # what lies beyond the scan is unknown
+        return frequency, np.maximum.accumulate((2 * np.exp(log_amplitude) / frequency)[::-1])[::-1]
+
+
+def _blocks(spectrum: Array) -> list[Array]:
+    """Views that are short enough to bound the temporary arrays."""
+    return np.array_split(spectrum, 1 + spectrum.size // _FREQUENCIES_AT_ONCE)

@@ -1,50 +1,34 @@
-"""The law of a sum of a random number of independent losses."""
+"""The law of a sum of independent terms, each a random number of independent losses."""
 
-import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from lossreg._errors import AccuracyError, LossregError
 from lossreg._laws.base import NO_POINTS, Law, LogFunction
-from lossreg._laws.compound import integrals, moments, tails
-from lossreg._laws.compound.count import Count
+from lossreg._laws.compound import allocation, integrals, moments, tails
 from lossreg._laws.compound.multiples import Multiples
 from lossreg._laws.compound.quantiles import quantiles
+from lossreg._laws.compound.severity import merged
+from lossreg._laws.compound.term import Term
 from lossreg._laws.compound.year import Year
-from lossreg._laws.empirical import Empirical
-from lossreg._laws.family import FamilyLaw
 from lossreg._numerics.arrays import Array, patch
 from lossreg._plugins.declarations import Tail
 
-_COUNTS = ("poisson", "negative_binomial", "binomial")
 _LOSSES_AT_ONCE = 2**20
-_MOST_LOSSES = 1e11
-_HIGHEST_EXACT_MOMENT = 100
-
-
-def compound_law(count: Law, severity: Law) -> Law:
-    """The sum of `count` independent losses of law `severity`."""
-    if not (isinstance(count, FamilyLaw) and count.name in _COUNTS):
-        raise LossregError(
-            "The count of a compound must be a poisson, negative_binomial or binomial model, and comes first: "
-            "compound(poisson(mu=20), lognormal(mu=0, sigma=2))."
-        )
-    if count.mean() == 0 or severity.lo == severity.hi == 0:
-        return Empirical(np.zeros(1))
-    return severity if count.mean() == count.hi == 1 else Compound(count, severity)
+_MOST_LOSSES = 1e11  # about an hour of drawing
+_HIGHEST_EXACT_MOMENT = 100  # beyond which the factorials of its series leave the floats
+_ROUGH = 1e-3  # the error allowed of a rough quantile, which is mostly a hundred times less
+_LOG_UNDERFLOW = -745
 
 
 class Compound(Law):
-    def __init__(self, count: FamilyLaw, severity: Law) -> None:
-        mean, params = count.mean(), count.params
-        beta = -params["p"] if count.name == "binomial" else mean / params.get("size", math.inf)
-        self._counts, self._severity, self._count = count, severity, Count(mean, beta)
-        fewest = count.hi if beta == -1 else 0.0
-        ends = [n * x if n and x else 0.0 for n in (fewest, count.hi) for x in (severity.lo, severity.hi)]
-        self.lo, self.hi = min(ends), max(ends)
-        self._year = Year(self._count, severity, self.lo, self.hi)
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self.terms, self._year = tuple(terms), Year(terms)
+        self.lo, self.hi = self._year.lo, self._year.hi
+        self._atomic_losses = any(term.severity.has_atoms for term in terms)
         self._multiples = self._find_multiples()
-        self.discrete = severity.discrete and self._multiples is not None
+        self.discrete = self._year.discrete and self._multiples is not None
         self.has_atoms = self._year.log_zero > -np.inf or self._multiples is not None
 
     def sf(self, x: Array) -> Array:
@@ -56,11 +40,11 @@ class Compound(Law):
 
     def logsf(self, x: Array) -> Array:
         remote = (x < np.inf) & self._year.one_large_loss(x)
-        values = patch(x, remote, lambda x: math.log(self._count.mean) + self._severity.logsf(x), x)
+        values = patch(x, remote, self._year.log_rate_above, x)
         return patch(values, ~remote, lambda x: np.log(self.sf(x)), x)
 
     def logcdf(self, x: Array) -> Array:
-        only_zero = (x >= 0) & (x <= self._severity.lo if not self._severity.has_atoms else x == 0) & (self.lo == 0)
+        only_zero = (x >= 0) & (x == 0 if self._atomic_losses else x <= self._year.least_loss) & (self.lo == 0)
         values = np.full(x.size, self._year.log_zero)
         return patch(values, ~only_zero, lambda x: np.log(self._probability(x, upper=False)), x)
 
@@ -77,36 +61,52 @@ class Compound(Law):
         return np.where((x == 0) & (values == -np.inf), self._year.log_zero, values)
 
     def _pdf(self, x: Array, absolute: bool) -> Array:
-        year, severity = self._year, self._severity
+        year = self._year
         inside = (x >= self.lo) & (x <= self.hi) & np.isfinite(x)
-        atom = inside if severity.discrete and not self.discrete else self.is_atom(x) | severity.is_atom(x) & inside
+        atom = inside if year.discrete and not self.discrete else self.is_atom(x)
+        if all(term.severity.has_atoms or term.count.law.lo == 0 for term in self.terms):
+            atom = atom | inside & np.any([term.severity.is_atom(x) for term in self.terms], axis=0)
         values = np.where(x == 0, year.chance_of_zero, 0.0)
         values += patch(np.zeros(x.size), atom & ((x != 0) | (year.floor < 0)), lambda x: tails.mass(year, x), x)
-        if severity.discrete:
+        if year.discrete:
             return values
         # Not every point of a lattice need be an atom.
         continuous = inside & (values == 0) & ~(atom & (x == 0))
         return patch(values, continuous, lambda x: tails.density(year, x, absolute), x)
 
     def log_mass(self, a: Array, b: Array) -> Array:
-        sliver = (a < b) & (b - a < 1e-9 * np.abs(a)) & (not self._severity.has_atoms)
+        sliver = (a < b) & (b - a < 1e-9 * np.abs(a)) & (not self._atomic_losses)
         values = patch(a, sliver, lambda a, b: np.log(b - a) + self.logpdf(b), a, b)
         return patch(values, ~sliver, super().log_mass, a, b)
 
     def quantile(self, q: Array, upper: bool) -> Array:
         return quantiles(self._year, q, upper)[0]
 
-    rough_quantile = quantile
+    def rough_quantile(self, q: Array, upper: bool) -> Array:
+        """The same with fewer digits, for a table."""
+        return quantiles(self._year, q, upper, tolerance=_ROUGH)[0]
 
     def value_at_risk(self, level: float) -> tuple[float, float]:
         """The quantile at a level strictly between 0 and 1, and a bound on its error."""
         upper = level > 0.5
-        x, error = quantiles(self._year, np.array([1 - level + 8e-17 if upper else level]), upper)
+        with np.errstate(all="ignore"):
+            x, error = quantiles(self._year, np.array([1 - level + 8e-17 if upper else level]), upper)
         return float(x[0]), float(error[0])
+
+    def allocate(self, level: float, value_at_risk: float) -> Array:
+        """Each term's mean in the years that make up the TVaR at this level, whose quantile is given."""
+        return allocation.allocate(self._year, level, value_at_risk)
 
     def mean_excess(self, d: Array) -> Array:
         remote = self._year.one_large_loss(d)
-        return patch(patch(d, remote, self._severity.mean_excess, d), ~remote, self._near_mean_excess, d)
+        return patch(patch(d, remote, self._remote_mean_excess, d), ~remote, self._near_mean_excess, d)
+
+    def _remote_mean_excess(self, d: Array) -> Array:
+        log_rate, total = self._year.log_rate_above(d), np.zeros(d.size)
+        for term in self.terms:
+            share = term.count.mean * np.exp(term.severity.logsf(d) - log_rate)
+            total += share * patch(np.zeros(d.size), share > 0, term.severity.mean_excess, d)
+        return total
 
     def _near_mean_excess(self, d: Array) -> Array:
         if not np.all((survival := self.sf(d)) > 1e-270):
@@ -115,6 +115,10 @@ class Compound(Law):
 
     def stop_loss(self, d: Array) -> Array:
         return tails.require("expected excess over", d, *tails.excess(self._year, d, self.mean()), tails.PROBABILITY)
+
+    def layer(self, a: Array, width: Array) -> Array:
+        finite = self.tail().index > 1
+        return tails.layer(self._year, a, width, self.mean()) if finite else super().layer(a, width)
 
     def tvar(self, q: Array) -> Array:
         def one_side(tail: Array, upper: bool) -> Array:
@@ -127,30 +131,28 @@ class Compound(Law):
         return integrals.integrate(self._year, log_h, a, b)
 
     def rvs(self, size: int, rng: np.random.Generator) -> Array:
-        if size * self._count.mean > _MOST_LOSSES:
+        if size * sum(term.count.mean for term in self.terms) > _MOST_LOSSES:
             raise LossregError(f"size={size:,} needs more than {_MOST_LOSSES:.0e} losses to be drawn. Ask for fewer.")
-        ends = np.cumsum(self._counts.rvs(size, rng).astype(np.int64))
         totals = np.zeros(size)
-        for first in range(0, int(ends[-1]) if size else 0, _LOSSES_AT_ONCE):
-            last = min(first + _LOSSES_AT_ONCE, int(ends[-1]))
-            low, high = np.searchsorted(ends, [first, last - 1], side="right")
-            years = np.repeat(np.arange(high - low + 1), np.diff(np.minimum(ends[low : high + 1], last), prepend=first))
-            totals[low : high + 1] += np.bincount(years, self._severity.rvs(last - first, rng))
+        for term in self.terms:
+            _add_draws(totals, term, rng)
         return self.snap(totals, 1e-13)
 
     def _find_multiples(self) -> Multiples | None:
         """The lattice that holds the atoms other than zero, if there is one and they have any probability."""
-        severity, year = self._severity, self._year
-        if not severity.has_atoms:
+        if not self._atomic_losses:
             return None
-        usual = float(severity.isf(np.array([1e-9 * year.nonzero]))[0]) if severity.discrete else np.inf
-        atoms = year.atoms(severity.hi if severity.hi < np.inf else usual)
-        if not (atoms and atoms.span) or self._count.log_pgf(atoms.mass.sum() - year.nonzero) < -745:
+        each, log_chance = self._year.atoms()
+        if log_chance < _LOG_UNDERFLOW or not ((atoms := merged(each)) and atoms.span):
             return None
-        if severity.discrete:
+        if self._year.discrete:
             return Multiples(atoms.span, self.lo, self.hi)
-        most = float(self._counts.isf(np.array([1e-300]))[0])
-        return Multiples(atoms.span, max(min(most * atoms.x[0], 0), self.lo), min(max(most * atoms.x[-1], 0), self.hi))
+        low = high = 0.0
+        for term, own in zip(self.terms, each, strict=True):
+            if own:
+                most = term.count.most
+                low, high = low + min(most * own.x[0], 0), high + max(most * own.x[-1], 0)
+        return Multiples(atoms.span, max(low, self.lo), min(high, self.hi))
 
     def atoms(self, a: float, b: float) -> Array:
         if self._multiples is None:
@@ -164,36 +166,39 @@ class Compound(Law):
         return self._multiples.around(x) if self._multiples else super().atoms_around(x)
 
     def breakpoints(self) -> Array:
-        """The severity's own and their sums in pairs; the kinks of longer sums are milder."""
-        corners = np.concatenate([[0.0, self._severity.lo, self._severity.hi], self._severity.breakpoints()[:8]])
+        """Some of the severities' own, and their sums in pairs; the kinks of longer sums are milder."""
+        rough = [term.severity for term, log in zip(self.terms, self._year.log_singles, strict=True) if log > -28]
+        if len(self.terms) == 2 and not rough:
+            rough = [term.severity for term in self.terms if term.count.law.hi == 1]
+        corners = np.concatenate([NO_POINTS, *([0.0, law.lo, law.hi, *law.breakpoints()[:8]] for law in rough[:4])])
         corners = corners[np.isfinite(corners)]
-        return np.unique(np.add.outer(corners, corners)) if self._year.single > 1e-12 else NO_POINTS
+        return np.unique(np.add.outer(corners, corners))
 
     def mean(self) -> float:
-        return self._count.mean * self._severity.mean()
+        return sum(term.mean for term in self.terms)
 
     def var(self) -> float:
-        return moments.variance(self._count, self._severity)
+        return moments.variance(self.terms)
 
     def skew(self) -> float:
-        return moments.standard_cumulant(self._count, self._severity, 3)
+        return moments.standard_cumulant(self.terms, 3)
 
     def kurtosis(self) -> float:
-        return moments.standard_cumulant(self._count, self._severity, 4)
+        return moments.standard_cumulant(self.terms, 4)
 
     def moment(self, k: float) -> float:
         if k >= self.tail().index or (k < 0 and self._year.log_zero > -np.inf):
             return np.inf
         if k % 1 or not 0 < k <= _HIGHEST_EXACT_MOMENT:
             return super().moment(k)
-        return moments.raw_moment(self._count, self._severity, int(k))
+        return moments.raw_moment(self.terms, int(k))
 
     def mode(self) -> float:
-        if not self._severity.has_atoms:
+        if not (self._atomic_losses and (self.has_atoms or self._year.discrete)):
             return 0.0 if self.has_atoms else super().mode()
         if self._year.chance_of_zero >= 0.5:
             return 0.0
-        if self._multiples is None and self._severity.discrete:
+        if self._multiples is None and self._year.discrete:
             raise AccuracyError("This compound's atoms lie on no lattice, so the likeliest cannot be found.")
         start, end = self.ppf(np.array([1e-6, 1 - 1e-6]))
         points = np.union1d(self.atoms(start, end), [start if self.discrete else 0.0])
@@ -201,10 +206,13 @@ class Compound(Law):
         return float(points[np.argmax(np.where(points == 0, self.pdf(points * 0), masses))])
 
     def tail(self) -> Tail:
-        if self.hi < np.inf:
-            return Tail("bounded")
-        tail = self._severity.tail()
-        if tail.kind in ("bounded", "light"):
-            return Tail("exponential" if self._count.beta > 0 else "light")
-        # A negative binomial count brings the pole of the generating function closer, to a rate that is not known.
-        return Tail("exponential") if tail.kind == "exponential" and self._count.beta > 0 else tail
+        return moments.tail(self.terms)
+
+
+def _add_draws(totals: Array, term: Term, rng: np.random.Generator) -> None:
+    ends = np.cumsum(np.rint(term.count.law.rvs(totals.size, rng)).astype(np.int64))
+    for first in range(0, int(ends[-1]) if totals.size else 0, _LOSSES_AT_ONCE):
+        last = min(first + _LOSSES_AT_ONCE, int(ends[-1]))
+        low, high = np.searchsorted(ends, [first, last - 1], side="right")
+        years = np.repeat(np.arange(high - low + 1), np.diff(np.minimum(ends[low : high + 1], last), prepend=first))
+        totals[low : high + 1] += np.bincount(years, term.severity.rvs(last - first, rng))

@@ -15,7 +15,9 @@ _DISTANCES = 1e-9 * 1.5 ** np.arange(40)
 _LEVELS_AT_ONCE = 2048
 
 
-def quantiles(year: Year, q: Array, upper: bool, mean: float | None = None) -> tuple[Array, Array]:
+def quantiles(
+    year: Year, q: Array, upper: bool, mean: float | None = None, tolerance: float = AMOUNT
+) -> tuple[Array, Array]:
     """The least x with sf(x) <= q if `upper`, else with cdf(x) >= q, and its absolute error; for 0 < q <= 1/2.
 
     Given the year's `mean`, the average of the quantiles above x takes the place of x.
@@ -30,7 +32,7 @@ def quantiles(year: Year, q: Array, upper: bool, mean: float | None = None) -> t
     at_zero = x if mean is None else mean / (levels if upper else 1 - levels)
     x = np.where(pending, x, at_zero)
     asked = 1 - levels if upper else levels
-    if year.severity.discrete:  # a level that is exactly a step of the cdf must not be rounded past it
+    if year.discrete:  # a level that is exactly a step of the cdf must not be rounded past it
         levels = levels * (1 + side * 1e-9)
     while pending.any():
         lead = np.flatnonzero(pending)[np.count_nonzero(pending) // 2]
@@ -41,16 +43,16 @@ def quantiles(year: Year, q: Array, upper: bool, mean: float | None = None) -> t
         if (group := np.flatnonzero(pending)).size > 1:
             inner, outer = window.probability(np.array([window.start, window.end][::side]), side)[0]
             group = group[(levels[group] <= max(inner, levels[lead])) & (levels[group] >= min(outer, levels[lead]))]
-        x[group], error[group] = _refined(window, levels[group], side, mean)
-        pending[group] = ~(error[group] <= AMOUNT * _size(year, x[group]))
+        x[group], error[group] = _refined(window, levels[group], side, mean, tolerance)
+        pending[group] = ~(error[group] <= tolerance * _size(year, x[group]))
         if pending[lead]:
             break
         del window  # before the next is built, since both may be large
-    require("quantile at level" if mean is None else "TVaR at level", asked, _size(year, x), error, AMOUNT)
+    require("quantile at level" if mean is None else "TVaR at level", asked, _size(year, x), error, tolerance)
     return x[which], error[which]
 
 
-def _refined(window: Window, levels: Array, side: int, mean: float | None) -> tuple[Array, Array]:
+def _refined(window: Window, levels: Array, side: int, mean: float | None, tolerance: float) -> tuple[Array, Array]:
     x, error, rough = np.zeros(levels.size), np.zeros(levels.size), np.arange(levels.size)
     while True:
         for first in range(0, rough.size, _LEVELS_AT_ONCE):
@@ -62,11 +64,13 @@ def _refined(window: Window, levels: Array, side: int, mean: float | None) -> tu
             # x + excess / above is convex in x and least at the quantile, so an error in x counts only by its slope.
             tail, spread = window.probability(x[rough], side)
             slope = np.clip((np.abs(tail - levels[rough]) + spread) / above, 1e-3, 1)
-            x[rough] += excess / above
+            x[rough] += np.maximum(excess, 0) / above
             error[rough] = error[rough] * slope + doubt / above
         size = _size(window.year, x[rough])
-        smooth = (error[rough] <= aim(window) * size) & (error[rough] + window.graininess <= AMOUNT * size)
-        error[rough] += window.graininess
+        smooth = (error[rough] <= aim(window, tolerance) * size) & (
+            error[rough] + window.unresolved <= tolerance * size
+        )
+        error[rough] += window.unresolved
         rough = rough[~smooth]
         if not rough.size or not window.refine():
             return x, error

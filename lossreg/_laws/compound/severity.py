@@ -1,6 +1,10 @@
-"""One loss, clipped to a finite range, as weighted points from which its moment generating function follows."""
+"""One loss, clipped to a finite range, as weighted points from which its moment generating function follows.
+
+A discrete loss is its atoms. Any other is an adaptive Gauss-Lobatto quadrature of its survival function.
+"""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -11,9 +15,13 @@ from lossreg._laws.base import Law
 from lossreg._laws.compound import fourier, panels
 from lossreg._numerics.arrays import EPS, Array
 
-LARGEST_LATTICE = 2**22
+LARGEST_LATTICE = 2**22  # points: an FFT of them takes a tenth of a second and 100 MB
 
-_RADIANS_PER_PANEL = 14
+_RADIANS_PER_PANEL = 14  # the most of a wave that the rule of degree 16 integrates to rounding
+_FIRST_PANELS = 48  # enough for the waves of the shortest series, so that it need not split them
+# A panel is split while its last two Legendre coefficients exceed a share of its height, unless its area is a tiny
+# share of the mesh's scale. The rule is exact to twice the degree, so its error is about the square of the first.
+_MISFIT, _TINY_AREA = 1e-7, 1e-11
 _MOST_ROUGH_PANELS = 1000
 
 
@@ -68,16 +76,33 @@ class Atoms:
         x, mass = self._grouped
         return _exponential_sums(x, mass, theta) - mass.sum()
 
+    def growth_below(self, theta: Array, top: float) -> Array:
+        """E[exp(theta X); X <= top] - 1."""
+        x, mass = self._grouped
+        return _exponential_sums(x[x <= top], mass[x <= top], theta) - mass.sum()
+
     def spectrum(self, theta: float, period: float, terms: int) -> tuple[Array, Array]:
         """E[exp(z X)] - 1 at z = theta + 2 pi i k / period, and its error."""
         weights, total = _tilted(self.x, self.mass, theta), self.mass.sum()
         error = np.full(terms, 4 * EPS * (weights.sum() + total))
         return fourier.transform(self.x, weights, period, terms) - total, error
 
+    def weighted_spectrum(self, theta: float, period: float, terms: int) -> Array:
+        """E[X exp(z X)] at the same z."""
+        return fourier.transform(self.x, _tilted(self.x, self.mass * self.x, theta), period, terms)
+
     def limited_moments(self, limit: float) -> tuple[float, float]:
         """The mean and mean square of min(X, limit) / limit."""
         x = np.minimum(self.x / limit, 1)
         return float(self.mass @ x), float(self.mass @ x**2)
+
+
+def merged(each: Sequence[Atoms | None]) -> Atoms | None:
+    """The values that are atoms of any of several severities."""
+    if len(found := [atoms for atoms in each if atoms]) < 2:
+        return found[0] if found else None
+    x, which = np.unique(np.concatenate([atoms.x for atoms in found]), return_inverse=True)
+    return Atoms(x, np.bincount(which, np.concatenate([atoms.mass for atoms in found])))
 
 
 class Mesh:
@@ -87,16 +112,15 @@ class Mesh:
     The methods are those of `Atoms`.
     """
 
-    def __init__(self, law: Law, floor: float, cap: float, corners: Array, losses: float) -> None:
-        self._law = law
-        self._scale = (cap - floor) / max(losses, 1)
+    def __init__(self, law: Law, floor: float, cap: float, corners: Array, scale: float) -> None:
+        self._law, self._scale = law, scale
         edges = [np.array([floor, 0.0, cap]), corners[(floor < corners) & (corners < cap)]]
         # Panels shrink toward the start of the losses, where the mass may sit on any scale.
         for start, end in ((0.0, floor), (min(max(law.lo, 0.0), cap), cap)):
             if end:
-                step = (end - start) / 48
-                quarterings = np.arange(1, math.log(1e11 * max(abs(step) / max(self._scale, start), 1e-11), 4))
-                edges += [start + step * np.arange(48), start + step * 0.25**quarterings]
+                step = (end - start) / _FIRST_PANELS
+                quarterings = np.arange(1, math.log(max(abs(step) / max(scale, start) / _TINY_AREA, 1), 4))
+                edges += [start + step * np.arange(_FIRST_PANELS), start + step * 0.25**quarterings]
         edge = np.unique(np.concatenate(edges))
         self._resolve(edge[:-1], edge[1:])
 
@@ -109,7 +133,8 @@ class Mesh:
             return x, self._law.sf(inside.ravel()).reshape(x.shape)
         values = np.empty_like(x)
         for rows, tail, sign in ((left >= 0, self._law.sf, 1), (left < 0, self._law.cdf, -1)):
-            values[rows] = sign * tail(inside[rows].ravel()).reshape(-1, x.shape[1])
+            if rows.any():
+                values[rows] = sign * tail(inside[rows].ravel()).reshape(-1, x.shape[1])
         return x, values
 
     def _resolve(self, left: Array, right: Array) -> None:
@@ -119,7 +144,7 @@ class Mesh:
             x, values = self._sample(left, right)
             width, height = right - left, np.abs(values).max(axis=1)
             misfit = panels.misfit(values)
-            allowed = np.maximum(1e-7, 1e-11 * np.maximum(np.abs(right), self._scale) / width)
+            allowed = np.maximum(_MISFIT, _TINY_AREA * np.maximum(np.abs(right), self._scale) / width)
             rough = misfit > height * allowed + 1e-305
             # So many rough panels are noise in the law itself, which splitting cannot remove: it becomes error.
             split = rough & (rough.sum() <= _MOST_ROUGH_PANELS)
@@ -138,6 +163,14 @@ class Mesh:
     def growth(self, theta: Array) -> Array:
         return theta * _exponential_sums(self._x, self._weights, theta)
 
+    def growth_below(self, theta: Array, top: float) -> Array:
+        """As for atoms, with `top` moved up to the end of its panel."""
+        if not (kept := self._left < top).any() or (top := self._right[kept].max()) >= self.extent:
+            return self.growth(theta)
+        kept = np.repeat(kept, self._values.shape[1])
+        beyond = np.exp(theta * top + self._law.logsf(np.array([top])))
+        return theta * _exponential_sums(self._x[kept], self._weights[kept], theta) - beyond
+
     def spectrum(self, theta: float, period: float, terms: int) -> tuple[Array, Array]:
         z = theta + 2j * np.pi / period * np.arange(terms)
         pieces = np.ceil((self._right - self._left) * abs(z[-1]) / _RADIANS_PER_PANEL).astype(np.intp)
@@ -149,6 +182,25 @@ class Mesh:
         integral = fourier.transform(self._x, _tilted(self._x, self._weights, theta), period, terms)
         return z * integral, np.abs(z) * _tilted(self._x, self._errors, theta).sum()
 
+    def weighted_spectrum(self, theta: float, period: float, terms: int) -> Array:
+        """It follows `spectrum`, which has made the panels fine enough."""
+        weights, z = _tilted(self._x, self._weights, theta), theta + 2j * np.pi / period * np.arange(terms)
+        plain, weighted = (fourier.transform(self._x, each, period, terms) for each in (weights, weights * self._x))
+        return plain + z * weighted
+
+    def area_above(self, x: Array) -> Array:
+        """The integral from each x to the cap of sf above zero, and of -cdf below it."""
+        order = np.argsort(self._left)
+        left, right = self._left[order], self._right[order]
+        areas = self._weights.reshape(self._values.shape).sum(axis=1)[order]
+        following = np.searchsorted(left, x)
+        total = np.r_[np.cumsum(areas[::-1])[::-1], 0.0][following]
+        if (cut := (following > 0) & (x < right[following - 1])).any():
+            ends = right[following[cut] - 1]
+            total[cut] += (ends - x[cut]) * (self._sample(x[cut], ends)[1] @ panels.WEIGHTS)
+        return total
+
+    @cached_property
     def peaks(self) -> tuple[Array, Array, Array]:
         """The place, the probability and the width of each part of the density that a deep trough sets apart."""
         order = np.argsort(self._left)

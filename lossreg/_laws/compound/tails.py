@@ -5,21 +5,24 @@ from collections.abc import Callable
 import numpy as np
 
 from lossreg._errors import AccuracyError
+from lossreg._laws.base import Law
 from lossreg._laws.compound.window import DENSITY, EXCESS, TAIL, Window, window_at
 from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import Array, Function, patch
 
 # The relative errors beyond which an answer is refused. A probability changes about ten times as fast as an amount.
 AMOUNT, PROBABILITY = 1e-5, 1e-4
-_FAINT = 1e-11
+_LAYER = 3e-6  # a layer known less well than this is integrated instead, so that a treaty's figures keep five digits
+_MEAN_ERROR = 1e-11  # the relative accuracy of a severity's mean and mean excess
+_FAINT = 1e-11  # the absolute error allowed of a probability that has no relative accuracy
 
 _Measure = Callable[[Window, Array], tuple[Array, Array]]
 _Remote = Callable[[int, Array], Array | float]
 
 
-def aim(window: Window) -> float:
+def aim(window: Window, tolerance: float = AMOUNT) -> float:
     """The relative error to refine toward. Past a certain cost, meeting the promise with room to spare will do."""
-    return 1e-7 if window.terms < 2**13 else 3e-6
+    return tolerance * (0.01 if window.terms < 2**13 else 0.3)
 
 
 def require(what: str, x: Array, value: Array, error: Array, tolerance: float) -> Array:
@@ -35,7 +38,7 @@ def require(what: str, x: Array, value: Array, error: Array, tolerance: float) -
 
 
 def _sweep(
-    year: Year, x: Array, order: int, measure: _Measure, remote: _Remote = lambda *_: 0.0
+    year: Year, x: Array, order: int, measure: _Measure, remote: _Remote = lambda *_: 0.0, tolerance: float = AMOUNT
 ) -> tuple[Array, Array]:
     """A measure and its error at each x, from as few windows as cover them all. It is `remote` past underflow."""
     points, which = np.unique(x, return_inverse=True)
@@ -51,7 +54,7 @@ def _sweep(
         rough = group = np.flatnonzero(pending & (points >= window.start) & (points <= window.end))
         while True:
             value[rough], error[rough] = measure(window, points[rough])
-            rough = rough[error[rough] > aim(window) * np.abs(value[rough])]
+            rough = rough[error[rough] > aim(window, tolerance) * np.abs(value[rough])]
             rough = rough[window.improvable(points[rough], order)]
             if not rough.size or not window.refine():
                 break
@@ -78,14 +81,14 @@ def probability(year: Year, x: Array, upper: bool, absolute: bool = False) -> Ar
 
     def measure(window: Window, x: Array) -> tuple[Array, Array]:
         value, error = window.probability(x, side)
-        return value, error + window.blur_error(x)
+        return value, error + window.displacement_error(x)
 
     def small(x: Array) -> Array:
-        single = year.single * np.maximum(year.severity.cdf(x) - (1 - year.nonzero), 0)
+        single = year.from_only_loss(lambda term: np.maximum(term.severity.cdf(x) - (1 - term.nonzero), 0))
         return year.chance_of_loss - single if upper else year.chance_of_zero + single
 
     def large(x: Array) -> Array:
-        value = year.count.mean * year.severity.sf(x)
+        value = year.from_each_loss(lambda severity: severity.sf(x))
         return value if upper else 1 - value
 
     value, error = _evaluate(
@@ -104,15 +107,19 @@ def density(year: Year, x: Array, absolute: bool) -> Array:
         faint = absolute & (error > PROBABILITY * value) & (np.abs(value) + error < 1e-5 * window.usual_density(x))
         return np.where(faint & (value < error), 0.0, value), np.where(faint, 0.0, error)
 
-    def single(weight: float) -> Callable[[Array], Array]:
-        return lambda x: weight * np.exp(year.severity.log_density(x))
+    def of_one(severity: Law, x: Array) -> Array:
+        return np.zeros(x.size) if severity.discrete else np.exp(severity.log_density(x))
 
-    value, error = _evaluate(
-        year, x, single(year.single), single(year.count.mean), lambda x: _sweep(year, x, DENSITY, measure)
-    )
+    def small(x: Array) -> Array:
+        return year.from_only_loss(lambda term: of_one(term.severity, x))
+
+    def large(x: Array) -> Array:
+        return year.from_each_loss(lambda severity: of_one(severity, x))
+
+    value, error = _evaluate(year, x, small, large, lambda x: _sweep(year, x, DENSITY, measure))
     # Very near zero the inversion loses digits before a second loss has ceased to count altogether.
     if (doubtful := np.flatnonzero(error > AMOUNT * np.abs(value))).size:
-        alone, share = single(year.single)(x[doubtful]), year.share_of_several(x[doubtful])
+        alone, share = small(x[doubtful]), year.share_of_several(x[doubtful])
         better = share < PROBABILITY
         value[doubtful[better]], error[doubtful[better]] = alone[better], (share * alone)[better]
     return require("density at", x, value, error, PROBABILITY)
@@ -122,26 +129,41 @@ def mass(year: Year, x: Array) -> Array:
     """The probability of each atom x other than zero. One that rounding drowns is given as zero."""
 
     def measure(window: Window, x: Array) -> tuple[Array, Array]:
-        if window.table is None or window.table.blur:
-            return np.zeros(x.size), np.full(x.size, 0.0 if window.atoms_are_negligible else np.nan)
+        if window.table is None or window.table.displacement:
+            return np.zeros(x.size), np.full(x.size, 0.0 if window.lattice is None else np.nan)
         value = window.table.mass_at(x)
         return np.where(value > window.rounding(x), value, 0.0), np.zeros(x.size)
 
     return require("probability of exactly", x, *_sweep(year, x, TAIL, measure), PROBABILITY)
 
 
-def excess(year: Year, x: Array, mean: float) -> tuple[Array, Array]:
+def excess(year: Year, x: Array, mean: float, tolerance: float = AMOUNT) -> tuple[Array, Array]:
     """E[(S - x)+] and its error, for an S of this finite mean."""
 
     def measure(window: Window, x: Array) -> tuple[Array, Array]:
         value, error = window.excess(x, mean)
-        return value, error + window.blur_error(x, EXCESS)
+        return value, error + window.displacement_error(x, EXCESS)
 
     def large(x: Array) -> Array:
-        return year.count.mean * year.severity.sf(x) * year.severity.mean_excess(x)
+        return year.from_each_loss(lambda severity: patch(np.zeros(x.size), severity.sf(x) > 0, severity.stop_loss, x))
 
-    is_small, is_large = (x <= max(year.severity.lo, 1e-10 * year.centre)) & (not year.floor), year.one_large_loss(x)
+    is_small, is_large = (x <= max(year.least_loss, 1e-10 * year.centre)) & (not year.floor), year.one_large_loss(x)
     value, error = patch(mean - x * year.chance_of_loss, is_large, large, x), np.zeros(x.size)
     rest = ~(is_small | is_large)
-    value[rest], error[rest] = _sweep(year, x[rest], EXCESS, measure, lambda side, x: (mean - x) * (side < 0))
+    value[rest], error[rest] = _sweep(
+        year, x[rest], EXCESS, measure, lambda side, x: (mean - x) * (side < 0), tolerance
+    )
     return value, error
+
+
+def layer(year: Year, a: Array, width: Array, mean: float) -> Array:
+    """E[min((S - a)+, width)] as the difference of two expected excesses; NaN where that has lost too many digits.
+
+    An expected excess is smoother than the tail, so the ends of the layer may lie on atoms.
+    """
+    ends, which = np.unique(np.r_[a, a + width], return_inverse=True)
+    value, error, inside = np.maximum(mean - ends, 0.0), np.zeros(ends.size), (ends > year.lo) & (ends < year.hi)
+    # The excesses are aimed ten times closer than the layer must be, and not the usual hundred.
+    value[inside], error[inside] = excess(year, ends[inside], mean, 10 * _LAYER)
+    (low, high), error = value[which].reshape(2, -1), (error + _MEAN_ERROR * value)[which].reshape(2, -1).sum(axis=0)
+    return np.where((error <= _LAYER * (low - high)) & (low > 1e-280), low - high, np.nan)

@@ -1,7 +1,8 @@
 """Choosing the exponential tilt and the period of a Fourier inversion, from Chernoff's bounds on the annual loss.
 
 Weighting the law by exp(theta s) moves its mass to the point of interest, so that a tiny tail probability there is not
-lost in rounding. The period must then be so long that what wraps round from either side is negligible.
+lost in rounding (Grübel and Hermesmeier, "Computation of compound distributions I", 1999). The period must then be so
+long that what wraps round from either side is negligible.
 """
 
 from collections.abc import Callable

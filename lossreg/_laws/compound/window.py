@@ -1,19 +1,23 @@
-"""The annual loss around one point, by Fourier inversion of its tilted law.
+"""The annual loss around one point, by Fourier inversion of its tilted law (Abate and Whitt, 1992).
 
 A loss so large that it alone carries the year past the point can be capped without changing the tail there, so
 infinite means need no special care. The law is then a sum of three parts: atoms, which are summed on a lattice; years
 with one loss off the atoms, which the severity gives directly; and a rest smooth enough for a Fourier series.
 """
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from lossreg._laws.compound.combs import find_combs
-from lossreg._laws.compound.fourier import Series
+from lossreg._laws.compound import corners
+from lossreg._laws.compound.fourier import REACH_OF_A_KINK, Series
 from lossreg._laws.compound.lattice import Lattice, Table
-from lossreg._laws.compound.severity import Mesh
+from lossreg._laws.compound.periodicity import find_ripples
+from lossreg._laws.compound.severity import merged
+from lossreg._laws.compound.spectra import Spectra
+from lossreg._laws.compound.term import Capped
 from lossreg._laws.compound.tilt import REACH
 from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import EPS, Array
@@ -21,16 +25,24 @@ from lossreg._numerics.arrays import EPS, Array
 # Orders of integration of the law toward its tail.
 DENSITY, TAIL, EXCESS = -1, 0, 1
 
-_FEWEST_TERMS, _MOST_TERMS = 2**9, 2**17
-_MOST_SHIFTS = 512
-_FINE = 4e-6  # a grain, relative to the point, that is not worth resolving
+# A smooth law needs no more than the fewest. The most take a quarter of a second, and are shared among the terms of a
+# total so that its spectra and meshes stay within about 200 MB.
+_FEWEST_TERMS, _MOST_TERMS, _MOST_TERMS_IN_ALL = 2**9, 2**17, 2**20
+_TERMS_TO_EXTRAPOLATE = 2**15  # so that the step is under 1% of the point, and can hardly pass over a narrow peak
+_MOST_SHIFTS = 512  # each costs a call of the severity at every point
+_FINE = 4e-6  # detail that moves a quantile by less than this share of it, under half the promise, is not resolved
+_LOG_NEGLIGIBLE = -40  # a share of the tail that is below rounding
+_FEW_ATOMS_A_YEAR = 5  # too few for their sums to look smooth
 
 
 def window_at(year: Year, point: float) -> "Window":
     """A window on the smaller tail at the point, unless that would need a far longer period than the other."""
+    if year.has_heavy_count and not year.floor:  # the years that are left out lie far above, and spare the lower tail
+        return Window(year, point, -1)
     window = Window(year, point, year.side(point))
     # A very dispersed count allows only a weak tilt upward. A tail that is not tiny can spare digits to 1 - cdf.
-    slow = year.count.beta > 1 and window.tilt.period > 8 * point and window.tilt.log_bound > -10
+    dispersed = any(term.count.dispersion > 1 for term in year.terms)
+    slow = dispersed and window.tilt.period > 8 * point and window.tilt.log_bound > -10
     return Window(year, point, -1) if slow and window.side > 0 and not year.floor else window
 
 
@@ -42,22 +54,20 @@ class Window:
         reach = year.reach(point)
         room, self._fewest_terms = 0.5 * reach, 0.0
         self._plan(reach + room)
-        if (
-            self.tilt.log_bound < -10 + 4 * (year.origin > 0)
-            and side > 0
-            and year.cap_matters(self.cap, self.tilt.saddle)
-        ):
-            # Far out, a cap well above the point would keep the tilt from reaching it.
+        far_out = side > 0 and self.tilt.log_bound < (-6 if year.origin > 0 else -10)
+        if far_out and any(part.cap_matters(self.tilt.saddle) for part in self.parts):
+            # A cap well above the point would keep the tilt from reaching it. This one costs the bound about exp(3).
             room = min(reach, point - year.centre + 0.1 * reach) * 3 / -max(self.tilt.log_bound, -700)
             self._plan(reach + room)
-            self._fewest_terms = 20 * self.tilt.period / room
+            self._fewest_terms = 20 * self.tilt.period / room  # so that the jump at the cap is not felt in the window
         self.start = point - min(0.6 * reach, REACH / abs(self.tilt.theta))
         self.end = point + min(0.5 * room, REACH / abs(self.tilt.theta))
+        self._most_terms = min(_MOST_TERMS, max(2 ** int(math.log2(_MOST_TERMS_IN_ALL / len(year.terms))), 2**12))
         self._series: dict[int, tuple[Series, float]] = {}
 
     def _plan(self, cap: float) -> None:
-        self.cap, self._atoms, self._points = self.year.capped(cap)
-        self.tilt = self.year.tilt(self._points, self.point, self.side)
+        self.parts = self.year.capped(cap)
+        self.tilt = self.year.tilt(self.parts, self.point, self.side)
 
     def probability(self, x: Array, side: int) -> tuple[Array, Array]:
         """The tail on either side of x, and its absolute error."""
@@ -71,7 +81,7 @@ class Window:
         value, error = self.nonzero(x, EXCESS)
         value = value + self.year.chance_of_zero * np.maximum(-x, 0)
         if self.side > 0:
-            return value + self.year.excess_over(self.cap, self._top), error
+            return value + sum(part.lost_mean for part in self.parts), error
         return value + (mean - x * self.year.chance_of_loss), error + 1e-10 * abs(mean)
 
     def nonzero(self, x: Array, order: int = TAIL) -> tuple[Array, Array]:
@@ -79,27 +89,61 @@ class Window:
         value, error = self.smooth(x, order)
         return value + self.table.beyond(x, order) if self.table else value, error
 
-    def blur_error(self, x: Array, order: int = TAIL) -> Array | float:
-        """The error that a blurred table adds. A quantile takes it as `graininess` instead."""
-        return self.table.blur_error(x, order) if self.table and self.table.blur else 0.0
+    def displacement_error(self, x: Array, order: int = TAIL) -> Array | float:
+        """The error of a table whose atoms were moved onto a lattice. A quantile takes it as `unresolved` instead."""
+        return self.table.displacement_error(x, order) if self.table and self.table.displacement else 0.0
+
+    @property
+    def all_in_table(self) -> bool:
+        """Whether there is no series."""
+        return self.year.discrete and self.table is not None
 
     def smooth(self, x: Array, order: int = TAIL) -> tuple[Array, Array]:
         """The same, or the density, without the atoms. The error covers the rounding of those too."""
+        return self.at_corners(self._smooth, x) if order == TAIL else self._smooth(x, order)
+
+    def at_corners(self, measure: corners.Measure, x: Array) -> tuple[Array, Array]:
+        """A tail that comes from this window's series, with care at the multiples of a limit."""
+        return corners.from_below(measure, x, *self._corners) if self._corners else measure(x)
+
+    @cached_property
+    def _corners(self) -> tuple[float, float] | None:
+        """The span of the atoms and the step of an extrapolation, if it can be trusted."""
+        lattice, long = self._any_lattice, self.terms >= min(_TERMS_TO_EXTRAPOLATE, self._most_terms)
+        if not (long and lattice and lattice.atoms.span) or self.year.floor or self.year.discrete:
+            return None
+        found = float(lattice.atoms.span), REACH_OF_A_KINK * self.tilt.period / self.terms
+        return found if corners.smooth_below_multiples(self.parts, *found) else None
+
+    def _smooth(self, x: Array, order: int = TAIL) -> tuple[Array, Array]:
         tilt, offset = self.tilt, x - self.point
         unit = np.exp(tilt.log_bound - tilt.theta * offset)
-        error = (tilt.wrapped(offset) + self.year.clipped * (self.side < 0)) * tilt.period**order
+        error = (tilt.wrapped(offset) + self._left_out(order)) * tilt.period**order
         if self.table:
             error += self.rounding(x) * (min(tilt.period, 2 / abs(tilt.theta)) if order > 0 else tilt.period) ** order
-        if self.table and self.year.severity.discrete:
+        if self.all_in_table:
             return np.zeros_like(x), error
         if order not in self._series:
             self._series[order] = self._build_series(order)
         series, rounding = self._series[order]
         value, truncation = series(x)
         value = value * unit
-        if self._separates_single(order):
-            value += self._single(x, order)
+        for part, shifts, weights in self._singles:
+            value += self._single(part, np.subtract.outer(x, shifts), order) @ weights
         return value, error + (truncation + rounding) * unit
+
+    def _left_out(self, order: int) -> float:
+        """The chance of the years in the tail that have a loss below the floor, or more losses than were tabulated."""
+        if self.side > 0:
+            unbounded = order == EXCESS and self.year.has_heavy_count
+            return np.inf if unbounded else sum(term.count.omitted[0] for term in self.year.terms)
+        total, theta = self.year.clipped, self.tilt.theta
+        for part in self.parts:
+            chance, least = part.term.count.omitted
+            if chance:
+                log_bound = least * np.log1p(part.points.growth(np.array(theta))) - theta * self.end
+                total += chance * (1.0 if self.year.floor else math.exp(np.fmin(log_bound, 0)))
+        return total
 
     def rounding(self, x: Array) -> Array:
         """A bound on the rounding error in the table's tail beyond x."""
@@ -119,140 +163,121 @@ class Window:
 
     def refine(self) -> bool:
         """Go to a finer resolution, if there is one."""
-        if self.table and self.year.severity.discrete:
+        if self.all_in_table:
             return False
-        if self.terms < _MOST_TERMS:
-            self.terms = min(4 * self.terms, _MOST_TERMS)
-        elif self._lattice and not self.table and self._lattice.blur(self.year.count) < 1e-5 * abs(self.point):
-            self.table = self._lattice.table(self.year.count)
+        if self.terms < self._most_terms:
+            self.terms = min(4 * self.terms, self._most_terms)
+        elif self.lattice and not self.table and self.lattice.displacement < 1e-5 * abs(self.point):
+            self.table = self.lattice.table()
         else:
             return False
         self._series.clear()
-        for stale in ("_spectra", "_shifts"):
+        for stale in ("spectra", "_singles", "_corners"):
             vars(self).pop(stale, None)
         return True
 
     @cached_property
     def terms(self) -> int:
-        """The length of the series, which from the start can see any comb that the sums of losses may form."""
-        if self.table and self.year.severity.discrete:
+        """The length of the series, which from the start can see any ripple that the sums of losses may have."""
+        if self.all_in_table:
             return _MOST_TERMS
-        terms = _FEWEST_TERMS
-        while terms < _MOST_TERMS and (terms < self._fewest_terms or self._unseen(terms) > _FINE * abs(self.point)):
+        terms, fine = _FEWEST_TERMS, _FINE * abs(self.point)
+        while terms < self._most_terms and (terms < self._fewest_terms or self._unseen(terms) > fine):
             terms *= 2
         return terms
 
     @property
-    def graininess(self) -> float:
-        """How far a quantile may lie from the atoms or the comb that have been smoothed over."""
-        if self.table and self.year.severity.discrete:
-            return self.table.blur
-        return self._unseen(self.terms) + (self.table.blur if self.table else 0.0)
+    def unresolved(self) -> float:
+        """How far a quantile may be moved by displaced atoms, and by ripples that were smoothed over."""
+        displacement = self.table.displacement if self.table else 0.0
+        return displacement if self.all_in_table else displacement + self._unseen(self.terms)
 
     def _unseen(self, terms: int) -> float:
         """How far a quantile can be moved by detail that is too fine for a series of this length."""
         resolution = self.tilt.period / terms
-        if not self.year.severity.discrete:
-            spacing, move = self._combs
-            return float(move[spacing < 4 * resolution].max(initial=0.0))
-        return float(np.interp(np.pi / resolution, *self._grain))
+        if self.year.discrete:
+            return float(np.interp(np.pi / resolution, *self._ripples))
+        spacing, move = self._ripples
+        return float(move[spacing < 4 * resolution].max(initial=0.0))
 
     @cached_property
-    def _combs(self) -> tuple[Array, Array]:
-        assert isinstance(self._points, Mesh)
-        return find_combs(self.year, self._points, self.point, self.tilt.log_bound)
+    def _ripples(self) -> tuple[Array, Array]:
+        if self.year.discrete and self.lattice:
+            return self.lattice.ripple()
+        return find_ripples(self.year, self.parts, self.point, self.tilt)
 
     @cached_property
-    def _grain(self) -> tuple[Array, Array]:
-        assert self._lattice
-        return self._lattice.grain(self.year.count)
+    def _any_lattice(self) -> Lattice | None:
+        atoms = merged([part.atoms for part in self.parts])
+        return Lattice(self.year, self.parts, atoms, self.tilt, self.point, self.start, self.end) if atoms else None
 
     @cached_property
-    def _lattice(self) -> Lattice | None:
-        if not self._atoms or self.atoms_are_negligible:
-            return None
-        return Lattice(self._atoms, self.year.nonzero, self.tilt, self.point, self.start, self.end)
+    def lattice(self) -> Lattice | None:
+        """The sums of the atoms other than zero, unless they are negligible here."""
+        if self._any_lattice is None or self.year.discrete:
+            return self._any_lattice
+        return None if self._negligible(self.year.log_pgf(self._atomic_growths)) else self._any_lattice
+
+    @cached_property
+    def _atomic_growths(self) -> list[float]:
+        return [part.atomic_growth(self.tilt.theta) for part in self.parts]
+
+    def _negligible(self, log_transform: Array) -> Array:
+        return log_transform - self.tilt.theta * self.point < self.tilt.log_bound + _LOG_NEGLIGIBLE
 
     @cached_property
     def table(self) -> Table | None:
         """The atoms other than zero, where they are summed apart from the series."""
-        lattice, count = self._lattice, self.year.count
-        if lattice is None or lattice.exact:
-            return lattice.table(count) if lattice else None
-        if not self.year.severity.discrete:
+        if (lattice := self.lattice) is None or lattice.exact:
+            return lattice.table() if lattice else None
+        if not self.year.discrete:
             return None
-        if lattice.losses(count) < 5:
-            return lattice.table(count)
-        # Many losses from many atoms make a law that is smooth but for a grain too fine to matter.
-        coarse = self._unseen(_MOST_TERMS) > max(lattice.blur(count), _FINE * abs(self.point))
-        return lattice.table(count) if coarse else None
-
-    @property
-    def atoms_are_negligible(self) -> bool:
-        if not self._atoms or self.year.severity.discrete:
-            return not self._atoms
-        growth = self._atoms.growth(np.array(self.tilt.theta)) + self._atoms.mass.sum() - self.year.nonzero
-        return bool(self.year.count.log_pgf(growth) - self.tilt.theta * self.point < self.tilt.log_bound - 40)
+        if sum(lattice.losses) < _FEW_ATOMS_A_YEAR:
+            return lattice.table()
+        # Many losses from many atoms make a law that is smooth but for detail too fine to matter.
+        coarse = self._unseen(self._most_terms) > max(lattice.displacement, _FINE * abs(self.point))
+        return lattice.table() if coarse else None
 
     @cached_property
     def _losses(self) -> float:
         """How many losses a year has under the tilt."""
-        return self.year.count.tilted_mean(float(self._points.growth(np.array(self.tilt.theta))))
-
-    @property
-    def _top(self) -> float:
-        """Where the losses above the cap were put."""
-        return max(self.cap, self._atoms.x[-1]) if self._atoms else self.cap
+        theta = np.array(self.tilt.theta)
+        return sum(part.term.count.tilted_mean(float(part.points.growth(theta))) for part in self.parts)
 
     @cached_property
-    def _spectra(self) -> tuple[Array, Array | float, Array]:
-        """E[exp(z X)] - 1; the same of the atoms that are summed apart, as if they were all; and its error."""
-        arguments = self.tilt.theta, self.tilt.period, self.terms
-        whole, error = self._points.spectrum(*arguments)
-        if not (self.table and self._atoms):
-            return whole, -self.year.nonzero, error
-        atomic, atomic_error = self._atoms.spectrum(*arguments)
-        return whole, atomic + (self._atoms.mass.sum() - self.year.nonzero), error + atomic_error
+    def spectra(self) -> Spectra:
+        return Spectra(self.parts, self.tilt, self.point, self.terms, self.table is not None or bool(self._singles))
 
     def _build_series(self, order: int) -> tuple[Series, float]:
-        count, tilt = self.year.count, self.tilt
-        whole, atomic, error = self._spectra
-        log_unit = tilt.theta * self.point + tilt.log_bound
-        rest = count.pgf_gain(whole, atomic, log_unit)
-        error = error * count.mean * np.exp(count.others.log_pgf(whole).real - log_unit) + 8 * EPS * np.abs(rest)
-        if self._separates_single(order):
-            rest -= (whole - atomic) * count.mean * np.exp(count.others.log_pgf(atomic) - log_unit)
-        z = tilt.theta + 2j * np.pi / tilt.period * np.arange(self.terms)
-        integrator = (self.side / z) ** (order + 1)
+        rest, error = self.spectra.smooth([part for part, _, _ in self._singles])
+        integrator = (self.side / self.spectra.z) ** (order + 1)
         # The terms' errors are independent. They are squared in a unit of their own, lest they overflow.
         size = np.abs(integrator)
-        rounding = 4 * float(np.linalg.norm(error * (size / size[0]))) * size[0] / tilt.period
-        return Series(rest * integrator, tilt.period), rounding
-
-    def _separates_single(self, order: int) -> bool:
-        """Years with one loss off the atoms repeat the severity's own kinks, but cost a call of it at each point."""
-        needed = self.table is not None or self.terms > _FEWEST_TERMS
-        return order != EXCESS and needed and self._shifts is not None
+        rounding = 4 * float(np.linalg.norm(error * (size / size[0]))) * size[0] / self.tilt.period
+        return Series(rest * integrator, self.tilt.period), rounding
 
     @cached_property
-    def _shifts(self) -> tuple[Array, Array] | None:
-        """What the other losses of such a year sum to, and the weight of each sum; None if that cannot be listed."""
-        year, others = self.year, self.year.count.others
-        x, weight = np.zeros(1), np.exp(others.log_pgf(np.array([-year.nonzero])))
-        if self._atoms:
-            if not (self.table and self._lattice and self._lattice.exact):
-                return None
-            table = replace(self._lattice, start=self.start - self.cap, end=self.end - year.floor).table(others)
-            x, weight = np.r_[x, table.x], np.r_[weight, table.mass]
-        return (x, year.count.mean * weight) if len(x) <= _MOST_SHIFTS else None
+    def _singles(self) -> list[tuple[Capped, Array, Array]]:
+        """For the years with one loss off the atoms: its part, the sums of the other losses, and their weights.
 
-    def _single(self, x: Array, order: int) -> Array:
-        assert self._shifts is not None
-        shifts, weights = self._shifts
-        loss = np.subtract.outer(x, shifts)
-        if order == TAIL:
-            return self.year.continuous_tail(loss, self.cap, self._atoms, self.side) @ weights
-        density = np.zeros(loss.shape)
-        inside = (loss >= self.year.floor) & (loss < self.cap)
-        density[inside] = np.exp(self.year.severity.log_density(loss[inside]))
-        return density @ weights
+        Such years repeat the severity's own kinks. Taking them out of the series costs a call of the severity at each
+        point, so it waits until the shortest series has failed or there are atoms, at whose multiples it would.
+        """
+        if self.table is None and self.terms == _FEWEST_TERMS:
+            return []
+        logs = self.year.log_slopes(self._atomic_growths)
+        growths = [part.points.growth(np.array(self.tilt.theta)) + 1 for part in self.parts]
+        wanted = ~self._negligible(logs + np.log(np.maximum(growths, EPS)))
+        chosen = [i for i in np.flatnonzero(wanted) if not self.parts[i].term.severity.discrete]
+        parts, lattice = [self.parts[index] for index in chosen], self._any_lattice
+        if lattice is None or not parts:
+            return [(self.parts[index], np.zeros(1), np.exp(logs[index : index + 1])) for index in chosen]
+        lattice = replace(lattice, start=self.start - max(part.cap for part in parts), end=self.end - self.year.floor)
+        if not lattice.exact or lattice.size > _MOST_SHIFTS:
+            return []
+        return [(part, *sums) for part, sums in zip(parts, lattice.companions(parts), strict=True)]
+
+    def _single(self, part: Capped, loss: Array, order: int) -> Array:
+        if order == DENSITY:
+            return part.continuous_density(loss)
+        return part.continuous_tail(loss, self.side) if order == TAIL else part.continuous_excess(loss, self.side)

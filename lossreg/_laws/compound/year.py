@@ -1,172 +1,153 @@
-"""A count and a severity, and the rough facts about their sum from which a computation starts."""
+"""The sum S of independent terms, and the rough facts about it from which a computation starts.
+
+Its transform is the product of each count's generating function at the transform of that count's severity.
+"""
 
 import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from lossreg._errors import AccuracyError
 from lossreg._laws.base import Law
-from lossreg._laws.compound.count import Count
-from lossreg._laws.compound.severity import LARGEST_LATTICE, Atoms, Mesh
-from lossreg._laws.compound.survey import Survey
+from lossreg._laws.compound.severity import Atoms, merged
+from lossreg._laws.compound.term import Capped, Term
 from lossreg._laws.compound.tilt import Tilt, choose_tilt
-from lossreg._numerics.arrays import EPS, Array, patch
+from lossreg._numerics.arrays import Array, patch
 
-_ZERO = np.zeros(1)
-_LOG_NEVER = -26.0
+_LOG_NEVER = -26.0  # 5e-12, which is below the errors of the inversion
 # Below this, E[exp(theta X)] - 1 has no digits of the expectation left, and a count that is never zero needs them.
 _LEAST_GROWTH = 1e-8 - 1
+# One loss stands for the whole year where the others change a probability by less than about this.
+_ALONE = 1e-10
 
 
 class Year:
-    def __init__(self, count: Count, severity: Law, lo: float, hi: float) -> None:
-        self.count, self.severity, self.lo, self.hi = count, severity, lo, hi
-        self.nonzero = 1.0
-        """The chance that a loss is not zero."""
-        if severity.has_atoms and severity.is_atom(_ZERO)[0]:
-            self.nonzero = float(1 - severity.pdf(_ZERO)[0] if severity.lo < 0 else severity.sf(_ZERO)[0])
-        self.log_zero = float(count.log_pgf(-self.nonzero))
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self.terms = tuple(terms)
+        self.lo, self.hi = sum(term.lo for term in terms), sum(term.hi for term in terms)
+        self.floor, self.clipped = min(term.floor for term in terms), sum(term.clipped for term in terms)
+        """The least loss that is worked with, zero if none is negative; the chance of a year with a lower one."""
+        self.least_loss = min(term.severity.lo for term in terms)
+        self.discrete = all(term.severity.discrete for term in terms)
+        self.log_zero = sum(term.log_zero for term in terms)
         self.chance_of_zero, self.chance_of_loss = math.exp(self.log_zero), -math.expm1(self.log_zero)
-        self.single = count.mean * math.exp(count.others.log_pgf(-self.nonzero))
-        """What turns the chance of a loss into that of a year with this loss and no other."""
-        self.floor, self.clipped = self._choose_floor()
-        """The lower end of the losses that are worked with, zero if none is negative; the chance of a year below it."""
 
-    def _choose_floor(self) -> tuple[float, float]:
-        if self.severity.lo > -np.inf:
-            return min(self.severity.lo, 0.0), 0.0
-        median, rare, never = self.severity.ppf(np.array([0.5, 1e-16 / max(self.count.mean, 1), 1e-300]))
-        least, clipped = (never, 0.0) if median - never < 6 * (median - rare) else (rare, 1e-16)
-        return float(min(least, rare - median)), clipped
+    def log_pgf(self, growths: Sequence[Array] | Sequence[float]) -> Array:
+        """log E[exp(z S)], from each severity's E[exp(z X)] - 1."""
+        return np.asarray(sum(term.count.log_pgf(u) for term, u in zip(self.terms, growths, strict=True)))
 
-    def atoms(self, cap: float) -> Atoms | None:
-        """The severity's atoms up to the cap, other than zero."""
-        if not self.severity.has_atoms:
-            return None
-        start = -np.inf
-        if self.severity.discrete and cap - self.severity.lo > 1e4:
-            start, cap = self._likely[0] - 1 - abs(self._likely[0]) * 1e-9, min(cap, self._likely[1])
-        x = self.severity.atoms(start, cap)
-        if len(x) > LARGEST_LATTICE:
-            raise AccuracyError(f"This needs a sum over more than {LARGEST_LATTICE:,} values of the severity.")
-        mass = self.severity.pdf(x)
-        keep = (x != 0) & (mass > 0)
-        return Atoms(x[keep], mass[keep]) if keep.any() else None
+    def log_slopes(self, growths: Sequence[Array] | Sequence[float]) -> Array:
+        """For each term, the log of that transform's derivative by the term's own growth, at real growths.
+
+        It is the transform of the other losses in the year of one of the term's, times the number of those.
+        """
+        logs, slopes = np.array(
+            [[t.count.log_pgf(u, k) for t, u in zip(self.terms, growths, strict=True)] for k in (0, 1)]
+        )
+        slopes[1:] += np.cumsum(logs[:-1], axis=0)  # sums from both ends, since a log of zero cannot be subtracted
+        slopes[:-1] += np.cumsum(logs[:0:-1], axis=0)[::-1]
+        return slopes
 
     @cached_property
-    def _likely(self) -> tuple[float, float]:
-        tiny = np.array([1e-300])
-        return float(self.severity.ppf(tiny)[0]), float(self.severity.isf(tiny)[0])
+    def log_singles(self) -> Array:
+        """For each term, the log of what turns the chance of a loss into that of a year with it and no other."""
+        return self.log_slopes([-term.nonzero for term in self.terms])
 
-    def capped(self, cap: float) -> tuple[float, Atoms | None, Atoms | Mesh]:
-        """The cap, the atoms, and the points that stand for a loss which is cut off at the cap."""
-        severity = self.severity
-        cap = min(cap, max(severity.hi, 0.0))
-        if cap == self.floor:
-            raise AccuracyError("This compound cannot be computed at the very end of its range.")
-        atoms = self.atoms(cap)
-        if not severity.discrete:
-            corners = np.concatenate([[severity.lo, severity.hi], severity.breakpoints(), atoms.x if atoms else []])
-            return cap, atoms, Mesh(severity, self.floor, cap, corners, self.count.mean)
-        above = severity.sf(np.array([cap]))
-        if not atoms:
-            atoms = Atoms(np.array([cap]), above)
-        elif above[0] > 0:
-            span = float(atoms.span or 0)
-            atoms = Atoms(np.r_[atoms.x, (cap // span + 1) * span if span else cap], np.r_[atoms.mass, above])
-        return cap, atoms, atoms
+    def from_only_loss(self, measure: Callable[[Term], Array]) -> Array:
+        """What the years with just one loss contribute, from a measure of each term's severity."""
+        weighted = zip(np.exp(self.log_singles), self.terms, strict=True)
+        return np.asarray(sum(np.where(weight > 0, weight * measure(term), 0.0) for weight, term in weighted))
 
-    def cap_matters(self, cap: float, theta: float) -> bool:
-        """Whether the losses at the cap have weight under this tilt."""
-        return bool(theta * cap + self.severity.logsf(np.array([cap]))[0] + math.log(self.count.mean) > -10)
+    def from_each_loss(self, measure: Callable[[Law], Array]) -> Array:
+        """The expected sum of a measure over all the losses of a year."""
+        return np.asarray(sum(term.count.mean * measure(term.severity) for term in self.terms))
 
-    def excess_over(self, cap: float, top: float) -> float:
-        """What the year's mean loses when the losses above `cap` become `top`."""
-        at = np.array([cap])
-        chance = self.severity.sf(at)[0]
-        return self.count.mean * chance * (self.severity.mean_excess(at)[0] + cap - top) if chance else 0.0
+    def log_rate_above(self, x: Array) -> Array:
+        """The log of the expected number of losses above x."""
+        return np.logaddexp.reduce([math.log(term.count.mean) + term.severity.logsf(x) for term in self.terms])
 
-    def continuous_tail(self, x: Array, cap: float, atoms: Atoms | None, side: int) -> Array:
-        """The tail of a capped loss beyond x, without its atoms."""
-        # Rounding must not put x on one side of an atom here and on the other in the severity.
-        at = self.severity.snap(x.ravel(), 64 * EPS)
-        tail = self.severity.sf if side > 0 else self.severity.cdf
-        values = patch(((at < cap) == (side > 0)).astype(float), (at >= self.floor) & (at < cap), tail, at)
-        for point, weight in [(0.0, 1 - self.nonzero), *(zip(atoms.x, atoms.mass, strict=True) if atoms else ())]:
-            values = values - weight * ((at < point) == (side > 0))
-        return values.reshape(x.shape)
+    def capped(self, cap: float) -> list[Capped]:
+        atoms = [term.atoms(cap) for term in self.terms]
+        every = merged(atoms) if any(term.severity.discrete for term in self.terms) else None
+        span = float(every.span or 0) if every else 0.0
+        return [term.capped(cap, own, span, self._finest(term)) for term, own in zip(self.terms, atoms, strict=True)]
 
-    def tilt(self, points: Atoms | Mesh, x: float, side: int) -> Tilt:
+    def _finest(self, term: Term) -> float:
+        """A small term of a total must keep its own digits, for its allocation."""
+        return 1e3 * float(np.abs(term.quartiles).max()) or np.inf if len(self.terms) > 1 else np.inf
+
+    def tilt(self, parts: Sequence[Capped], x: float, side: int) -> Tilt:
         # The years with no loss are known exactly, so they must not set the scale of the error. Where they belong
         # to the tail, enough of them stay to keep the tilt from chasing a remainder that hardly counts.
         share = min(self.chance_of_loss / max(self.chance_of_zero, 1e-300), 1) if (x < 0) == (side > 0) else 0.0
 
         def log_mgf(theta: Array) -> Array:
-            logs = self.count.log_pgf(np.maximum(points.growth(theta), _LEAST_GROWTH))
+            logs = self.log_pgf([np.maximum(part.points.growth(theta), _LEAST_GROWTH) for part in parts])
             gap = self.log_zero - logs
             return logs + np.log(np.maximum(share * np.exp(gap) - np.expm1(gap), 1e-13 * self.chance_of_loss))
 
-        mean, deviation = self._moments(points, points.extent)
-        return choose_tilt(log_mgf, x, side, deviation + abs(mean * self.count.beta / self.count.mean), points.extent)
+        moments = [(part.term.count, *part.term.moments(part.points, part.points.extent)) for part in parts]
+        spread = math.hypot(*(deviation for _, _, deviation in moments))
+        spread += max(abs(mean * count.dispersion / count.mean) for count, mean, _ in moments)
+        return choose_tilt(log_mgf, x, side, spread, max(part.points.extent for part in parts))
 
-    def _moments(self, points: Atoms | Mesh | Survey, limit: float) -> tuple[float, float]:
-        """The mean and deviation of a year whose losses are cut off at `limit`."""
-        first, second = points.limited_moments(limit)
-        variance = self.count.mean * abs(second + self.count.beta * first**2)
-        return self.count.mean * first * limit, math.sqrt(variance) * limit
+    def _largest(self, log_none: float) -> tuple[Term, float]:
+        """Roughly, the amount that no loss exceeds with this log probability, and the term that comes nearest it."""
+        amounts = [term.largest(log_none) for term in self.terms]
+        leader, largest = self.terms[int(np.argmax(amounts))], max(amounts)
+        if len(self.terms) > 1 and log_none > -0.1:  # rare large losses of several terms add up
+            rate = math.exp(self.log_rate_above(np.array([largest]))[0])
+            largest = leader.largest(log_none * -log_none / max(rate, -log_none))
+        return leader, largest
 
-    @cached_property
-    def _survey(self) -> Survey:
-        return Survey(self.severity)
-
-    @cached_property
-    def _marks(self) -> Array:
-        """Quartiles of a loss that is not zero, and the largest loss of a usual and of a rare year."""
-        usual = self.count.chance_each(np.log1p(-0.5 * self.chance_of_loss))
-        chances = np.array([0.75 * self.nonzero, 0.5 * self.nonzero, 0.25 * self.nonzero, usual, 1e-4 * usual])
-        return self._survey.isf(chances)
-
-    @property
-    def quartiles(self) -> Array:
-        """Roughly, those of a loss that is not zero."""
-        return self._marks[:3]
-
-    @cached_property
-    def _sketch(self) -> Atoms | Mesh:
-        return self.capped(min(max(abs(self._marks[-1]), 1e-280), 1e280))[2]
+    def _others(self, leader: Term, largest: float, most: float = np.inf) -> tuple[float, float]:
+        """The mean of the losses beside the leader's largest, counting at most `most` of its usual number of them,
+        and the deviation of the year."""
+        moments = [term.moments_below(largest) for term in self.terms]
+        share = min(leader.count.others / leader.count.mean, most)
+        mean = sum(mean * (share if term is leader else 1) for term, (mean, _) in zip(self.terms, moments, strict=True))
+        return mean, math.hypot(*(deviation for _, deviation in moments))
 
     def guess(self, q: float, upper: bool) -> float:
         """A rough quantile: the normal approximation combined with the year's largest loss."""
         log_none, z = (math.log1p(-q), -ndtri(q)) if upper else (math.log(q), ndtri(q))
-        largest = float(self._survey.isf(np.atleast_1d(self.count.chance_each(log_none)))[0])
-        mean, deviation = self._moments_below(largest)
-        x = mean * min(self.count.others.mean / self.count.mean, 1)
+        leader, largest = self._largest(log_none)
+        x, deviation = self._others(leader, largest, 1)
         x += math.hypot(z * deviation, max(largest, 0)) if z >= 0 else z * deviation
         return float(min(max(x if self.floor else max(x, largest), self.lo), self.hi))
 
-    def _moments_below(self, largest: float) -> tuple[float, float]:
-        limit = min(max(abs(largest), -self.floor, 1e-290), 1e290)
-        rough_will_do = self.count.mean < 100 and self._survey.reaches(limit)
-        return self._moments(self._survey if rough_will_do else self._sketch, limit)
+    @cached_property
+    def _usual(self) -> tuple[Term, float]:
+        """The largest loss of a usual year among those that have a loss, and its term."""
+        if len(self.terms) == 1:
+            return self.terms[0], self.terms[0].usual_largest
+        leader, largest = self._largest(math.log1p(-0.5 * self.chance_of_loss))
+        return leader, largest if largest > self.least_loss else min(term.usual_largest for term in self.terms)
 
     @cached_property
     def centre(self) -> float:
         """A usual year's largest loss plus the others. Above it the upper tail is inverted, and below it the lower."""
-        others = self._moments_below(self._marks[3])[0] * self.count.others.mean / self.count.mean
-        return float(min(max(others + self._marks[3], self.lo), self.hi))
+        leader, largest = self._usual
+        others = self._others(leader, largest, 1 if self.has_heavy_count else np.inf)[0]
+        return float(min(max(others + largest, self.lo), self.hi))
 
     @cached_property
     def origin(self) -> float:
-        """A value that the other losses of a year all but never sum to less than."""
-        others = self.count.others
-        if not self.floor and others.log_pgf(-self.nonzero) > _LOG_NEVER:
+        """A value that the other losses of a year all but never sum to less than, by Chernoff's bound."""
+        log_means = np.log([term.count.mean for term in self.terms])
+        if not self.floor and np.max(self.log_singles - log_means) > _LOG_NEVER:
             return 0.0
-        width = max(self._moments_below(self._marks[3])[1], -0.1 * self.floor, 1e-290)
-        theta = 1.5 ** np.arange(-6, 14) / width
-        bounds = (_LOG_NEVER - others.log_pgf(np.maximum(self._sketch.growth(-theta), _LEAST_GROWTH))) / theta
-        return float(np.nanmax(bounds) if self.floor else max(np.nanmax(bounds), 0.0))
+        theta = 1.5 ** np.arange(-6, 14) / max(self._others(*self._usual)[1], -0.1 * self.floor, 1e-290)
+        slopes = self.log_slopes([np.maximum(term.sketch.growth(-theta), _LEAST_GROWTH) for term in self.terms])
+        bound = float(np.nanmax((_LOG_NEVER - slopes + log_means[:, None]) / theta, axis=1).min())
+        return bound if self.floor else max(bound, 0.0)
+
+    @cached_property
+    def has_heavy_count(self) -> bool:
+        """Whether a count's tail is so long that its generating function leaves out years which could matter."""
+        return any(term.count.omitted[0] > 1e-30 for term in self.terms)
 
     def side(self, x: float) -> int:
         return 1 if x >= self.centre else -1
@@ -175,31 +156,54 @@ class Year:
         """A size of loss that alone carries a year past x."""
         # The other losses are capped at this size too, so it must leave those of a usual year as they are.
         if self.floor:
-            return max(x - self.origin, -self.floor, self._marks[3])
+            return max(x - self.origin, -self.floor, self._usual[1])
         if self.origin and x - self.origin > (self.centre - self.origin) / 4:
-            return max(x - self.origin, min(x, self._marks[3]))
+            return max(x - self.origin, min(x, self._usual[1]))
         return x
 
     def one_small_loss(self, x: Array) -> Array:
         """Whether a year can only come to x > 0 by a single loss."""
-        return self.share_of_several(x) < 1e-10
+        return self.share_of_several(x) < _ALONE
+
+    @cached_property
+    def _second_losses(self) -> list[float]:
+        """For each term, at most how much likelier a year is with one more of its losses than with just one loss."""
+        orders = (0, 1) if len(self.terms) > 1 else (1,)
+        return [max(term.count.ratio(-term.nonzero, order) for order in orders) for term in self.terms]
 
     def share_of_several(self, x: Array) -> Array:
         """Roughly what share of the years that come to x > 0 have more than one loss, where that is small; else 1."""
-        if self.floor or self.log_zero == -np.inf:
-            return np.where((x <= 0) & (not self.floor), 0.0, 1.0)
-        second = self.count.others.mean / (1 + self.count.beta * self.nonzero)
-        below = self.severity.cdf(x) - (1 - self.nonzero)
-        return np.where(below < (1 - 1e-6) * self.nonzero, second * below * (x >= 2 * self.severity.lo), 1.0)
+        if self.floor or self.log_singles.max() == -np.inf:
+            return np.where((x <= max(self.least_loss, 0.0) * (1 - 1e-12)) & (not self.floor), 0.0, 1.0)
+        share = np.zeros(x.size)
+        for term, second in zip(self.terms, self._second_losses, strict=True):
+            below = term.severity.cdf(x) - (1 - term.nonzero)
+            several = np.where((below > 0) & (x >= 2 * self.least_loss), second * below, 0.0)
+            share += np.where(below < (1 - 1e-6) * term.nonzero, several, 1.0)
+        return np.minimum(share, 1.0)
 
     def one_large_loss(self, x: Array) -> Array:
         """Whether x is so far out in a heavy tail that the other losses of the year no longer count."""
-        others = self.count.others.mean
 
         def alone(x: Array) -> Array:
-            near, half, before, at = self.severity.logsf(np.outer([1e-10, 0.5, 1 - 1e-10, 1], x).ravel()).reshape(4, -1)
-            return (np.log(others) + near + half - at < -18) & (before - at < 1e-7)
+            losses = sum(term.count.mean for term in self.terms)
+            others = losses + max(term.count.dispersion for term in self.terms)
+            rates = self.log_rate_above(np.outer([_ALONE, 0.5, 1 - _ALONE, 1], x).ravel())
+            near, half, before, at = rates.reshape(4, -1)
+            # Two large losses are far rarer than one, and the small ones hardly move the tail.
+            return (np.log(others / losses) + near + half - at < -18) & (before - at < 1e3 * _ALONE)
 
-        if self.severity.hi < np.inf:
+        if all(term.severity.hi < np.inf for term in self.terms) or self.has_heavy_count:
             return np.zeros(x.size, dtype=bool)
-        return patch(np.zeros(x.size), x > 1e11 * max(self.centre, -self.origin), alone, x) > 0
+        return patch(np.zeros(x.size), x > 10 / _ALONE * max(self.centre, -self.origin), alone, x) > 0
+
+    def atoms(self) -> tuple[list[Atoms | None], float]:
+        """Each severity's atoms but for the rarest, and the log chance of a year with no other losses."""
+        found = []
+        for term in self.terms:
+            severity, cap = term.severity, term.severity.hi
+            if severity.discrete and cap == np.inf:
+                cap = float(severity.isf(np.array([1e-9 * term.nonzero]))[0])
+            found.append(term.atoms(cap))
+        totals = [(own.mass.sum() if own else 0.0) - t.nonzero for t, own in zip(self.terms, found, strict=True)]
+        return found, float(self.log_pgf(totals))

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from lossreg import CanonicalForm, Family, NoMLEError, Observations, Parameter, Params, Tail, hookimpl
 from lossreg_families._estimation import mean_and_deviation
@@ -46,6 +47,20 @@ class _Count(ABC):
         # The tail's own error grows with its depth and with the mean, and the difference magnifies it.
         near = unless_cancelled(mean - x + term, term * np.maximum(3 + np.sqrt(mean) / 100, -log_sf / 5))
         return np.where(np.isnan(s), near, unless_cancelled(mean + 1 - (x + 1) * s / (1 + s), mean / 30))
+
+    @hookimpl
+    def log_pgf(self, u: Array, order: int, params: Params) -> Array:
+        """E[(1 + u)^N] = (1 - beta u)^(-mean / beta), and each derivative adds beta to the mean."""
+        (mean, beta), log_factor = self.mean_and_beta(params), 0.0
+        for k in range(order):
+            log_factor += np.log(max(mean + k * beta, 0.0))
+        if (mean := mean + order * beta) <= 0:
+            return np.full_like(u, log_factor)
+        if beta == 0:
+            return log_factor + mean * u
+        # numpy's complex log1p loses the digits of a small argument.
+        logs = special.log1p(-beta * u) if np.iscomplexobj(u) else np.log1p(np.maximum(-beta * u, -1))
+        return log_factor - mean / beta * logs
 
     @hookimpl
     def stats(self, params: Params) -> Sequence[float]:

@@ -1,4 +1,4 @@
-"""Rough quantiles and moments of a severity from one look at its survival function.
+"""Rough quantiles and moments of a severity, interpolated in a table of its survival function.
 
 A starting point needs no more, and an exact quantile can cost as much as all the rest of a computation.
 """
@@ -8,10 +8,12 @@ import numpy as np
 from lossreg._laws.base import Law
 from lossreg._numerics.arrays import Array
 
-_EXCESSES = 2.0 ** np.arange(-40, 90, 0.5)
+_EXCESSES = 2.0 ** np.arange(-40, 90, 0.5)  # over the least loss: from 1e-12 to 1e27, which covers any currency
+# The table is used if so many of its points fall in the body of the law, where -log sf is between these two.
+_FEWEST_IN_BODY, _BODY = 6, (0.1, 10.0)
 
 
-class Survey:
+class TabulatedSurvival:
     """It speaks only for smooth laws that are never negative and spread over a good part of its grid."""
 
     def __init__(self, law: Law) -> None:
@@ -20,7 +22,8 @@ class Survey:
         if not law.has_atoms and law.lo >= 0 and law.hi == np.inf:
             hazard = -law.logsf(law.lo + _EXCESSES)
             known = (hazard > 1e-9) & (hazard < 700)
-            if np.count_nonzero(known & (hazard > 0.1) & (hazard < 10)) >= 6 and hazard[0] < 0.1:
+            in_body = np.count_nonzero((hazard > _BODY[0]) & (hazard < _BODY[1]))
+            if in_body >= _FEWEST_IN_BODY and hazard[0] < _BODY[0]:
                 self._x, self._hazard = _EXCESSES[known], hazard[known]
                 between = np.concatenate([[0.0], np.sqrt(self._hazard[1:] * self._hazard[:-1]), [np.inf]])
                 self._mass = -np.diff(np.exp(-between))
