@@ -100,3 +100,32 @@ def test_refusals(ax):
         plots.survival([], ax=ax)
     with pytest.raises(lr.LossregError, match="level"):
         plots.qq(lr.fit("lognormal", LOSSES), level=95, ax=ax)
+
+
+def test_a_family_keeps_its_colour_and_the_default_ones_differ():
+    def colours(fits):
+        ax = plots.survival(fits, most=99, ax=Figure().subplots())
+        return {line.get_label(): line.get_color() for line in ax.lines[1:]}
+
+    comparison = lr.compare(LOSSES)
+    together = colours(comparison)
+    assert len(set(together.values())) == len(together) > 10
+    assert colours(comparison["gamma"]) == {"gamma": together["gamma"]}
+    panels = plots.overview(comparison["gamma"], figure=Figure()).axes
+    assert {ax.lines[-1].get_color() for ax in panels} == {together["gamma"]}
+
+
+def test_bands_are_drawn_at_turnbulls_estimate(ax):
+    # The loss in (0, 2] is shared by the two bands within it as 3 to 1, which leaves P(X > 1) = 1/8 + 1/2.
+    fit = lr.fit("exponential", [0, 1, 0, 2], upper=[1, 2, 2, 4], weights=[3, 1, 1, 5])
+    x, survival = plots.survival(fit, ax=ax).lines[0].get_data()
+    np.testing.assert_allclose([x[:2], survival[:2]], [[1, 2], [5 / 8, 1 / 2]], rtol=1e-4)
+
+
+def test_thresholds_draws_its_table():
+    rows = lr.thresholds(LOSSES)
+    for given in (LOSSES, rows):
+        shape, excess, *_ = plots.thresholds(given, figure=Figure()).axes
+        np.testing.assert_array_equal(shape.lines[0].get_ydata(), [row.xi for row in rows])
+        x, y = excess.lines[0].get_data()
+        np.testing.assert_allclose(y, [LOSSES[at < LOSSES].mean() - at for at in x])

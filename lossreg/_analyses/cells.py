@@ -1,31 +1,34 @@
-"""The capital of several risk cells: each is fitted and compounded apart, and their figures are added."""
+"""The capital of several risk cells: each is fitted and compounded apart, and then they are put together."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossreg._analyses.capital import Capital, capital
+from lossreg._analyses.capital import Capital, capital, period_of
+from lossreg._analyses.choice import Choice, best_of
+from lossreg._analyses.portfolio import Portfolio
 from lossreg._common import parallel
 from lossreg._common.arguments import column
 from lossreg._common.messages import attempt, reword_positions
-from lossreg._fitting.bootstrap import bootstrap
+from lossreg._errors import LossregError
 from lossreg._fitting.comparison import Comparison
-from lossreg._fitting.entry import compare
-from lossreg._fitting.replicates import Bootstrap
+from lossreg._fitting.preparation import prepare
+from lossreg._fitting.replicates import Bootstrap, refitted
 from lossreg._fitting.result import Fit
-from lossreg._fitting.sample import thresholds_differ
 from lossreg._numerics.arrays import Array
 
-_GROSSED_UP = (
-    "The thresholds differ, so the capital is for all losses above the smallest: the yearly rate adds those that the "
-    "fit expects the higher thresholds to have hidden."
-)
+# How many of the ranked families get a capital figure of their own. Those after it seldom have any weight, and each
+# costs as much as the figure itself.
+_FAMILIES_SHOWN = 5
+_NO_FIGURE = "the VaR cannot be computed"
 
 
 class Figures(NamedTuple):
@@ -38,57 +41,82 @@ class Figures(NamedTuple):
     unexpected_loss: float | None = None
     single_loss_approximation: float | None = None
     error: float | None = None
+    range: tuple[float, float] | None = None
+
+
+_ADDITIVE = ("value_at_risk", "tvar", "expected_loss", "unexpected_loss")
+_OF_CAPITAL = (*_ADDITIVE, "single_loss_approximation", "error")
 
 
 @dataclass
 class Cell:
-    """One risk cell: its fits, the capital of the best, and that capital's figures at each level."""
+    """One risk cell: its fit, its figures at each level, and the evidence for those at the last level."""
 
     figures: list[Figures]
-    comparison: Comparison | None = None
-    fit: Fit | None = None
+    fitted: Fit | Comparison | None = None
     capital: Capital | None = None
+    warnings: list[str] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
+    candidates: list[dict[str, Any]] = field(default_factory=list)
+    large_losses: list[dict[str, Any]] = field(default_factory=list)
+    backtest: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def status(self) -> str:
         """That of the fit, or "failed" where there is no VaR."""
-        return self.fit.status if self.fit and self.figures[-1].value_at_risk is not None else "failed"
+        return best_of(self.fitted).status if self.fitted and self.figures[-1].value_at_risk is not None else "failed"
 
 
-@dataclass(frozen=True)
-class _Year:
-    years: float
-    levels: Sequence[float]
-    below_threshold: bool
+class Dependence(NamedTuple):
+    """The arguments of a `Portfolio`. A matrix has a row for every cell, whether or not that has a figure."""
 
-    def capital(self, fit: Fit, level: float) -> Capital:
-        return capital(fit, self.years, level, self.below_threshold)
+    correlation: float | Array | None = None
+    df: float | None = None
 
-    def value_at_risk(self, fit: Fit) -> list[float]:
-        return [self.capital(fit, level).value_at_risk for level in self.levels]
+
+class Replicates(NamedTuple):
+    """Bootstraps of the VaR, with a column for each level."""
+
+    cells: dict[str, Bootstrap]
+    sum: Bootstrap
+    portfolio: Bootstrap
 
 
 @dataclass(frozen=True)
 class CapitalByCell:
-    """The capital of each risk cell, and their sum."""
+    """The capital of each risk cell, their sum, and their portfolio."""
 
     cells: Mapping[str, Cell]
-    _year: _Year
+    levels: Sequence[float]
+    dependence: Dependence
 
     @property
-    def done(self) -> dict[str, Cell]:
-        """The cells that have a VaR."""
-        return {name: cell for name, cell in self.cells.items() if cell.status != "failed"}
+    def capitals(self) -> dict[str, Capital]:
+        """Those of the cells that have a VaR."""
+        return {name: cell.capital for name, cell in self.cells.items() if cell.capital and cell.status != "failed"}
 
     @property
     def sum(self) -> list[Figures]:
-        """At each level, the sums over the cells that have a VaR."""
-        sums = []
-        for at, level in enumerate(self._year.levels):
-            columns = zip(*(cell.figures[at][1:5] for cell in self.done.values()), strict=True)
-            sums.append(Figures(level, *(None if None in values else sum(values) for values in columns)))
-        return sums
+        """At each level, the sums over the cells that have a VaR. The ends of their ranges are added too."""
+
+        def total(at: int, name: str) -> Any:
+            terms = [getattr(self.cells[cell].figures[at], name) for cell in self.capitals]
+            return (
+                None if None in terms else tuple(map(sum, zip(*terms, strict=True))) if name == "range" else sum(terms)
+            )
+
+        names = (*_ADDITIVE, "range")
+        return [Figures(level, **{name: total(at, name) for name in names}) for at, level in enumerate(self.levels)]
+
+    def portfolio(self) -> Portfolio:
+        """That of the cells that have a VaR."""
+        return _portfolio(self.capitals, self._dependence_of_capitals())
+
+    def _dependence_of_capitals(self) -> Dependence:
+        if not isinstance(matrix := self.dependence.correlation, np.ndarray):
+            return self.dependence
+        kept = np.isin(list(self.cells), list(self.capitals))
+        return self.dependence._replace(correlation=matrix[np.ix_(kept, kept)])
 
     def bootstrap(
         self,
@@ -97,58 +125,144 @@ class CapitalByCell:
         parametric: bool = False,
         executor: Executor | None = None,
         progress: parallel.Progress | None = None,
-    ) -> tuple[dict[str, Bootstrap], Bootstrap]:
-        """The bootstrap of each cell's VaR at each level, and that of their sum."""
-        draws = {
-            name: bootstrap(
-                cell.fit, self._year.value_at_risk, replicates, _cell_seed(seed, name), parametric, executor, progress
-            )
-            for name, cell in self.done.items()
-            if cell.fit
-        }
+    ) -> Replicates:
+        """Each replicate refits every cell, from random numbers that depend on the seed and the cell's name alone."""
+        seeds = {name: parallel.root_seed(_cell_seed(seed, name)) for name in self.capitals}
+        task = _Replicate(self.capitals, seeds, parametric, self.levels, self._dependence_of_capitals())
+        outcomes = parallel.run(task, range(parallel.replicate_count(replicates)), executor, progress)
+        *cells, portfolio = map(_collected, zip(*outcomes, strict=True))
         # Cells are resampled independently, so any pairing of their replicates is a replicate of the sum.
-        count = min(len(each.values) for each in draws.values())
-        sums = np.sum([each.values[:count] for each in draws.values()], axis=0) if count else np.zeros(0)
-        return draws, Bootstrap(sums, np.arange(count), {})
+        count = min(len(each.values) for each in cells)
+        sums = np.sum([each.values[:count] for each in cells], axis=0) if count else np.zeros(0)
+        return Replicates(dict(zip(seeds, cells, strict=True)), Bootstrap(sums, np.arange(count), {}), portfolio)
 
 
 def capital_by_cell(
     losses: ArrayLike,
     cells: Mapping[str, Array],
-    families: str | Iterable[str] | None,
-    years: float,
+    choice: Choice,
+    data: Mapping[str, Any],
+    *,
+    years: float | None = None,
+    dates: Array | None = None,
     levels: Sequence[float] = (0.999,),
-    below_threshold: bool = False,
+    confidence: float = 0.9,
+    dependence: Dependence = Dependence(),  # noqa: B008, as it is immutable
     executor: Executor | None = None,
     progress: parallel.Progress | None = None,
-    **options: Any,
+    **terms: Any,
 ) -> CapitalByCell:
-    """Fit the losses at each cell's positions with the options of `compare`, and give the capital of its best fit."""
-    values, year = column(losses, "losses"), _Year(years, levels, below_threshold)
-    parts = [
-        (at, values[at], {name: value[at] if np.ndim(value) else value for name, value in options.items()})
-        for at in cells.values()
-    ]
-    results = parallel.run(partial(_work_out, families, year), parts, executor, progress)
-    return CapitalByCell(dict(zip(cells, results, strict=True)), year)
+    """Fit the losses at each cell's positions, and give their capital.
+
+    `data` has the options of `fit` that describe the losses, and `terms` the other options of `capital`. All cells
+    share one period, so a cell with no loss in the first year is not taken to have begun later.
+    """
+    values = column(losses, "losses")
+    terms["years"] = years if dates is None else period_of(dates, years)
+    parts = [_Part(at, values[at], _taken(data, at), _taken(dates, at)) for at in cells.values()]
+    results = parallel.run(partial(_work_out, choice, terms, levels, confidence), parts, executor, progress)
+    return CapitalByCell(dict(zip(cells, results, strict=True)), levels, dependence)
 
 
-def _work_out(families: Any, year: _Year, part: tuple[Array, Array, dict[str, Any]]) -> Cell:
-    positions, losses, options = part
-    messages: list[str] = []
-    comparison = attempt(lambda: compare(losses, families, **options), messages)
-    cell = Cell([Figures(level) for level in year.levels], comparison)
-    if fit := comparison and attempt(lambda: comparison.best, messages):
-        cell.fit = fit
-        messages.append(fit.message)
-        for at, level in enumerate(year.levels):
-            if result := attempt(partial(year.capital, fit, level), messages):
-                figures = (attempt(partial(getattr, result, name), messages) for name in Figures._fields[1:])
-                cell.capital, cell.figures[at] = result, Figures(level, *figures)
-        if cell.capital and not year.below_threshold and thresholds_differ(fit.sample):
-            messages.append(_GROSSED_UP)
-    cell.messages = [reword_positions(text, lambda name, i: f"{name}[{positions[i]}]") for text in messages if text]
+class _Part(NamedTuple):
+    positions: Array
+    losses: Array
+    data: dict[str, Any]
+    dates: Array | None
+
+
+def _taken(value: Any, at: Array) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _taken(each, at) for name, each in value.items()}
+    return value[at] if np.ndim(value) else value
+
+
+def _work_out(
+    choice: Choice, terms: Mapping[str, Any], levels: Sequence[float], confidence: float, part: _Part
+) -> Cell:
+    cell = Cell([Figures(level) for level in levels])
+    try:
+        sample = prepare(part.losses, **part.data)
+        cell.fitted = choice.fit(sample)
+        year = capital(best_of(cell.fitted), level=levels[-1], dates=part.dates, **terms)
+        if year.inflation and choice.automatic:
+            cell.fitted = year.fit
+        elif year.inflation:  # It is the restated losses that must choose among the families.
+            factors = year.period.trend_factors(part.dates, year.inflation)
+            cell.fitted = choice.fit(sample.scaled(factors[sample.positions]))
+            year = Capital._on(replace(year._basis, fit=best_of(cell.fitted)), year.level)
+    except LossregError as error:
+        cell.messages.append(str(error))
+    else:
+        cell.capital = year
+        cell.figures = [_figures(year._at(level), confidence, cell.messages) for level in levels]
+        if cell.status != "failed":
+            _add_evidence(cell, year)
+    for texts in (cell.warnings, cell.messages):
+        texts[:] = [reword_positions(t, lambda name, i: f"{name}[{part.positions[i]}]") for t in texts if t]
     return cell
+
+
+def _figures(year: Capital, confidence: float, messages: list[str]) -> Figures:
+    figures = {name: attempt(partial(getattr, year, name), messages) for name in _OF_CAPITAL}
+    return Figures(year.level, **figures, range=attempt(partial(year.range, confidence), messages))
+
+
+def _add_evidence(cell: Cell, year: Capital) -> None:
+    def evidence(name: str) -> list[Any]:
+        return list(attempt(partial(getattr, year, name), cell.messages) or ())
+
+    cell.warnings = evidence("warnings")
+    cell.messages += [*evidence("notes"), year.fit.message]
+    cell.large_losses, cell.backtest = ([row._asdict() for row in evidence(n)] for n in ("large_losses", "backtest"))
+    if not isinstance(cell.fitted, Comparison):
+        cell.candidates = [row._asdict() for row in evidence("candidates")]
+        return
+    cell.warnings[:0] = cell.fitted.notes
+    for fit in islice((row for row in cell.fitted if isinstance(row, Fit)), _FAMILIES_SHOWN):
+        other = year if fit is cell.fitted.best else attempt(partial(year._refitted, fit), [])
+        figure = other and attempt(partial(getattr, other, "value_at_risk"), [])
+        weight = cell.fitted.weights[fit.family]
+        cell.candidates.append({"family": fit.family, "splice_point": None, "weight": weight, "value_at_risk": figure})
+
+
+def _portfolio(capitals: Mapping[str, Capital], dependence: Dependence) -> Portfolio:
+    return Portfolio({name: year.model for name, year in capitals.items()}, *dependence)
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    """The task of one replicate: the VaRs of each cell and then of the portfolio, or why there are none."""
+
+    capitals: Mapping[str, Capital]
+    seeds: Mapping[str, int]
+    parametric: bool
+    levels: Sequence[float]
+    dependence: Dependence
+
+    def __call__(self, index: int) -> list[list[float] | str]:
+        years: dict[str, Capital] = {}
+        outcomes: list[list[float] | str] = []
+        for name, original in self.capitals.items():
+            fit = refitted(original.fit, self.parametric, self.seeds[name], index)
+            try:
+                if not isinstance(fit, str):
+                    year = original._refitted(fit)
+                    figures = [year._at(level).value_at_risk for level in self.levels]
+                    years[name] = year
+                outcomes.append(fit if isinstance(fit, str) else figures)
+            except LossregError:
+                outcomes.append(_NO_FIGURE)
+        if not 1 < len(years) == len(self.capitals):
+            return [*outcomes, _NO_FIGURE]
+        firm = attempt(partial(_portfolio, years, self.dependence), [])
+        return [*outcomes, (firm and attempt(lambda: list(map(firm.value_at_risk, self.levels)), [])) or _NO_FIGURE]
+
+
+def _collected(outcomes: Sequence[list[float] | str]) -> Bootstrap:
+    values = {index: outcome for index, outcome in enumerate(outcomes) if not isinstance(outcome, str)}
+    failures = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
+    return Bootstrap(np.array(list(values.values())), np.array(list(values), dtype=int), dict(failures))
 
 
 def _cell_seed(seed: int, name: str) -> int:

@@ -10,20 +10,21 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.metadata import entry_points
 from typing import Any, NoReturn
 
 from lossreg import __version__
-from lossreg._cli import capital, fit, plugins, risk
 from lossreg._cli.output import complain
 from lossreg._errors import LossregError, suggestion
 
-_COMMANDS = [fit.add_commands, capital.add_commands, risk.add_commands, plugins.add_commands]
+# Each is a module of this package. A command imports no other's, so that it starts quickly.
+_COMMANDS = ("capital", "fit", "thresholds", "match", "risk", "limits", "treaty", "portfolio", "plugins")
 
 _EXAMPLES = """\
 examples:
+  lossreg capital events.csv --date date --threshold 10000
   lossreg fit losses.csv --column amount --threshold 10000
-  lossreg capital losses.csv --column amount --years 5 --by event_type
   lossreg risk "lognormal(mu=10, sigma=2)" --level 0.995
 
 Each command has its own --help."""
@@ -78,10 +79,9 @@ def _parse(words: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"lossreg {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add_commands in _COMMANDS:
-        add_commands(subparsers)
-
     command = words[0] if words else "--help"
+    for name in [command] if command in _COMMANDS else _COMMANDS:
+        import_module(f"{__name__}.{name}").add_commands(subparsers)
     if command not in subparsers.choices:
         _add_outside_commands(subparsers)
     if command not in subparsers.choices and not command.startswith("-"):

@@ -1,162 +1,162 @@
-"""`lossreg capital`: from a file of losses to the capital of each risk cell, and their sum."""
+"""`lossreg capital`: from a file of losses to the capital of each risk cell, and of them all."""
 
 import argparse
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 import lossreg as lr
-from lossreg._analyses.cells import Cell, capital_by_cell
-from lossreg._cli import options, output, ranking
-from lossreg._cli.output import Table, percent
-from lossreg._cli.ranking import Ranking, Record
-from lossreg._cli.report import write_report
-from lossreg._common.messages import attempt
-from lossreg._files.losses import Losses
+from lossreg._analyses.cells import CapitalByCell, Dependence, capital_by_cell
+from lossreg._cli import capital_record, capital_text, options, output, pictures, ranking, values
+from lossreg._cli.correlation import read_correlation
+from lossreg._cli.output import Record
+from lossreg._cli.ranking import Ranking
+from lossreg._cli.source import Source, choice, example_risk, load, stated_risk
 
 _EXAMPLES = """\
 examples:
-  lossreg capital losses.csv --years 11 --threshold 1 --family tlognormal
-  lossreg capital events.xlsx --years 5 --by event_type --bootstrap 1000"""
+  lossreg capital events.csv --date date --threshold 10000
+  lossreg capital events.csv --date date --inflation 3% --insurance "4e6 xs 1e6"
+  lossreg capital events.xlsx --years 5 --by event_type --correlation 0.3
+  lossreg capital losses.csv --years 11 --family lognormal --bootstrap 1000"""
 
-_SETTINGS = ("years", "level", "below_threshold", "bootstrap", "confidence", "parametric", "seed")
-_ADDITIVE = {"value_at_risk": "VaR", "tvar": "TVaR", "expected_loss": "expected", "unexpected_loss": "unexpected"}
+_SETTINGS = ("below_threshold", "bootstrap", "confidence", "parametric", "seed")
+_FAILURES_SHOWN = 3
 
 
 def add_commands(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "capital",
-        help="annual-loss capital for each risk cell",
-        description="Fit each risk cell, take its best family by AIC, and compound it\nwith a Poisson count of losses.",
+        help="annual-loss capital from a file of losses",
+        description="The VaR of a year's losses, with its range and the evidence for it. By default\n"
+        "the model keeps the observed losses and fits a tail to the large ones.",
         epilog=_EXAMPLES,
     )
-    add = parser.add_argument_group("capital").add_argument
-    add("--years", type=options.number_in(lr.Parameter("years", 0)), metavar="N", help="years that the file covers")
-    add("--level", type=options.LEVEL, default=0.999, metavar="Q", help="of the annual loss (default: 0.999)")
-    add("--by", metavar="C", help="a column that names each loss's risk cell")
+    group = parser.add_argument_group("capital")
+    add = group.add_argument
+    add("--years", type=values.positive("years"), metavar="N", help="years that the file covers; or give --date")
+    options.add_level_option(group, "of the annual loss", [0.999])
+    add("--confidence", type=values.LEVEL, default=0.9, metavar="P", help="of the range (default: 0.9)")
+    add("--frequency", metavar="F", help="poisson, negative_binomial or a count's model (default: as the years show)")
+    options.add_inflation_option(group, fitted=True)
+    add("--insurance", type=values.layer, metavar="LAYER", help='a cover of each loss, as "LIMIT xs ATTACHMENT"')
     add("--below-threshold", action="store_true", help="add the unrecorded losses below the threshold")
-    add("--bootstrap", type=options.REPLICATES, default=0, metavar="N", help="replicates for an interval of the VaR")
-    add("--confidence", type=options.LEVEL, default=0.9, metavar="P", help="of that interval (default: 0.9)")
-    add("--parametric", action="store_true", help="draw replicates from the fit, not from the losses")
-    options.add_shared_options(parser)
-    parser.usage = "%(prog)s FILE --years N [options]"
+    add("--by", metavar="C", help="a column that names each loss's risk cell")
+    options.add_dependence_options(group)
+    add("--bootstrap", type=values.REPLICATES, default=0, metavar="N", help="replicates for an interval of the VaR")
+    add("--parametric", action="store_true", help="draw replicates from a family's fit, not from the losses")
+    families = "take the best by AIC of these families, or of 'all'; may be repeated (default: auto)"
+    options.add_fit_options(parser, options.add_file_options(parser), families)
+    options.add_form_options(parser)
+    options.add_work_options(parser)
+    options.add_output_options(parser, "the fit against the losses")
+    parser.usage = "%(prog)s FILE (--date COLUMN | --years N) [options]"
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    losses, fit_options = options.load(arguments, arguments.by)
-    if arguments.years is None:
-        raise lr.LossregError("Say with --years how many years the losses cover: capital depends on their yearly rate.")
+    _check(arguments)
+    chosen = choice(arguments, automatic=not (arguments.below_threshold or arguments.parametric))
+    source = load(arguments)
+    losses, risk = source.losses, stated_risk(arguments, source)
+    if "covariates" in source.options and risk is None:
+        raise lr.LossregError(f"With covariates the capital is that of one risk. State it: {example_risk(source)}.")
     positions = losses.cells or {"": np.arange(len(losses.values))}
+    dependence = Dependence(read_correlation(arguments.correlation, list(positions), losses.notes), arguments.df)
+    if arguments.by:  # A matrix that cannot be used is refused before the work.
+        lr.Portfolio(dict.fromkeys(positions, "exponential(1)"), *dependence)
 
     with options.executor(arguments, len(positions) + arguments.bootstrap) as executor:
         with output.progress_bar(len(positions), "cells") as progress:
             result = capital_by_cell(
                 losses.values,
                 positions,
+                chosen,
+                source.options,
                 years=arguments.years,
-                levels=[arguments.level],
-                below_threshold=arguments.below_threshold,
+                dates=losses.dates,
+                levels=options.levels(arguments),
+                confidence=arguments.confidence,
+                dependence=dependence,
                 executor=executor,
                 progress=progress,
-                **fit_options,
-                **losses.options,
+                below_threshold=arguments.below_threshold,
+                frequency=arguments.frequency,
+                inflation=arguments.inflation,
+                risk=risk,
+                insurance=arguments.insurance,
             )
-        levels = ranking.DEFAULT_LEVELS if arguments.report else None
-        rankings = {
-            name: ranking.describe(
-                losses.part(positions[name]), fit_options, cell.comparison, levels, " ".join(cell.messages)
-            )
-            for name, cell in result.cells.items()
-        }
-        cells = [_record(name, cell, rankings[name], losses) for name, cell in result.cells.items()]
-        done = [cell for cell in cells if cell["status"] != "failed"]
-        if not done:
-            raise lr.LossregError(" ".join([*_messages(cells)[:3], *losses.notes]))
-        total = {name: getattr(result.sum[0], name) for name in _ADDITIVE}
-        total = {"complete": len(done) == len(cells), **total, "interval": None}
+        if not result.capitals:
+            reasons = [f"{name}: " * bool(name) + " ".join(cell.messages) for name, cell in result.cells.items()]
+            raise lr.LossregError(" ".join([*map(source.in_rows, reasons[:_FAILURES_SHOWN]), *losses.notes]))
+        replicates = None
         if arguments.bootstrap:
-            with output.progress_bar(arguments.bootstrap * len(done), "replicates") as progress:
-                draws, sums = result.bootstrap(
+            with output.progress_bar(arguments.bootstrap, "replicates") as progress:
+                replicates = result.bootstrap(
                     arguments.bootstrap, arguments.seed, arguments.parametric, executor, progress
                 )
-            for cell, each in zip(done, draws.values(), strict=True):
-                cell["n_failed"], cell["interval"] = each.n_failed, _interval(each, arguments.confidence)
-                if each.n_failed:
-                    cell["message"] += f" {each.n_failed} of {arguments.bootstrap} replicates gave no capital."
-            total["interval"] = _interval(sums, arguments.confidence)
-    for each in rankings.values() if arguments.report else ():
-        ranking.add_goodness_of_fit(each, lr.Fit.gof)
 
-    tables, notes = _tables(cells, total, arguments), _messages(cells)
+    rankings = _rankings(result, source, arguments, risk)
+    document = {
+        **_settings(arguments, result, risk),
+        **source.provenance(),
+        **capital_record.describe(result, replicates, rankings, source, arguments.confidence),
+    }
     if arguments.report:
-        write_report(arguments, losses, rankings, tables, notes)
+        from lossreg._cli.report import write_capital_report
+
+        for each in rankings.values():
+            ranking.add_goodness_of_fit(each, lambda fit: fit.gof())
+        write_capital_report(arguments, source, rankings, document)
+    pictures.write(arguments, lambda plots, figure: plots.overview(rankings[""].fits, figure=figure))
     if arguments.json:
-        used = {name: getattr(arguments, name) for name in _SETTINGS}
-        document = {"version": lr.__version__, **used, **ranking.provenance(losses)}
-        output.print_json({**document, "cells": cells, "total": total})
+        output.print_json(document)
     else:
-        opening = [
-            ranking.describe_sample(rankings[""])
-            if "" in rankings
-            else f"Losses from column {losses.column!r}, by {arguments.by!r}."
-        ]
-        heading = "\n".join(map(output.wrap, opening + losses.notes))
-        models = output.bullets("Models", (f"{cell['cell'] or 'all'}: {cell['model']}" for cell in done))
-        output.print_sections([heading, *map(output.render, tables), models, output.bullets("Notes", notes)])
+        output.show(*capital_text.sections(document, source, details=arguments.details))
     return 0
 
 
-def _record(name: str, cell: Cell, fitted: Ranking, losses: Losses) -> Record:
-    best = fitted.records[0] if fitted.fits else {}
+def _check(arguments: argparse.Namespace) -> None:
+    options.check_output(arguments, "report", (".xlsx",))
+    pictures.check(arguments)
+    if arguments.years is None and arguments.date is None:
+        raise lr.LossregError(
+            "Capital depends on the yearly rate of losses. Name their column of dates with --date, or say with --years "
+            "how many years they cover."
+        )
+    if not arguments.by and (arguments.correlation or arguments.df):
+        raise lr.LossregError("--correlation and --df are between risk cells. Name their column with --by.")
+    if arguments.df and not arguments.correlation:
+        raise lr.LossregError("--df needs --correlation. For Student's copula with none, give --correlation 0.")
+    if arguments.by and arguments.plot:
+        raise lr.LossregError("--plot draws one set of losses. For the charts of each risk cell, use --report.")
+    if arguments.by and "(" in (arguments.frequency or ""):
+        raise lr.LossregError("One count's model would serve every risk cell. With --by, name only its family.")
+
+
+def _rankings(
+    result: CapitalByCell, source: Source, arguments: argparse.Namespace, risk: dict[str, Any] | None
+) -> dict[str, Ranking]:
+    """Only the report needs the standard errors and risk measures of every fit."""
+    levels = options.DEFAULT_LEVELS if arguments.report else None
+    parts = {name: source.part(at) for name, at in source.losses.cells.items()} or {"": source}
     return {
-        "cell": name or None,
-        "status": cell.status,
-        "message": ranking.in_rows(losses, " ".join(cell.messages)),
-        **fitted.counts,
-        **{name: best.get(name) for name in ("family", "model", "params")},
-        **({"model": str(cell.capital.severity)} if cell.capital else {}),
-        "rate": cell.capital and cell.capital.rate,
-        **{name: value for name, value in cell.figures[0]._asdict().items() if name != "level"},
-        "interval": None,
-        "n_failed": None,
+        name: ranking.describe(parts[name], cell.fitted, levels, risk)
+        if cell.fitted
+        else Ranking(parts[name], problem=source.in_rows(" ".join(cell.messages)))
+        for name, cell in result.cells.items()
     }
 
 
-def _interval(draws: lr.Bootstrap, confidence: float) -> list[float] | None:
-    ends = attempt(partial(draws.interval, confidence), [])
-    return [float(end[0]) for end in ends] if ends else None
-
-
-def _messages(cells: list[Record]) -> list[str]:
-    return [
-        (f"{cell['cell']}{' failed' * (cell['status'] == 'failed')}: " if cell["cell"] else "") + cell["message"]
-        for cell in cells
-        if cell["message"]
-    ]
-
-
-def _tables(cells: list[Record], total: Record, arguments: argparse.Namespace) -> list[Table]:
-    done = sum(cell["status"] != "failed" for cell in cells)
-    label = "sum" if total["complete"] else f"sum of {done} of {len(cells)}"
-    records = [*cells, {"cell": label, **total}] if arguments.by else [cells[0] | {"cell": "all"}]
-
-    def table(title: str, columns: dict[str, str], shown: list[Record]) -> Table:
-        return Table(title, ["cell", *columns.values()], [[r["cell"], *map(r.get, columns)] for r in shown])
-
-    fitted = {"status": "status", "family": "family", "n": "losses", "rate": "a year"}
-    counted = {"n_excluded": "below threshold", "n_censored": "censored"}
-    fitted |= {name: heading for name, heading in counted.items() if any(cell[name] for cell in cells)}
-    checks = {"error": "VaR's numerical error", "single_loss_approximation": "single-loss approximation"}
-    scope = ", with those below the threshold" * arguments.below_threshold
-    tables = [
-        table(f"Losses over {arguments.years:g} year{'s' * (arguments.years != 1)}", fitted, records[: len(cells)]),
-        table(f"Capital: the sum of a year's losses{scope}, at {percent(arguments.level)}", _ADDITIVE, records),
-        table("Checks", checks, records[: len(cells)]),
-    ]
-    if arguments.bootstrap:
-        ends = [record | dict(zip(("low", "high"), record["interval"] or (), strict=False)) for record in records]
-        title = f"{percent(arguments.confidence)} interval of the VaR, from {arguments.bootstrap} bootstrap replicates"
-        tables.append(table(title, {"low": "low", "value_at_risk": "VaR", "high": "high", "n_failed": "failed"}, ends))
-    return tables
+def _settings(arguments: argparse.Namespace, result: CapitalByCell, risk: dict[str, Any] | None) -> Record:
+    first = next(iter(result.capitals.values()))
+    return {
+        "years": first.years,
+        "period": str(first.period) if arguments.date else None,
+        "level": result.levels[-1],
+        "levels": result.levels,
+        **{name: getattr(arguments, name) for name in _SETTINGS},
+        "by": arguments.by,
+        "insurance": arguments.insurance and arguments.insurance._asdict(),
+        "at": risk,
+    }

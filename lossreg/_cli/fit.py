@@ -1,25 +1,26 @@
 """`lossreg fit`: rank the families on a file of losses."""
 
 import argparse
-import io
-from importlib.util import find_spec
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 import lossreg as lr
-from lossreg._cli import options, output, ranking
+from lossreg._cli import options, output, pictures, ranking, values
+from lossreg._cli.output import Record, Table, percent
 from lossreg._cli.ranking import Ranking
-from lossreg._cli.report import write_report
-from lossreg._files.save import save
+from lossreg._cli.source import choice, example_risk, load, restated, stated_risk
 from lossreg._fitting.goodness import goodness_of_fit
 
 _EXAMPLES = """\
 examples:
   lossreg fit losses.csv
   lossreg fit claims.xlsx --column paid --threshold deductible --limit 1e6
-  lossreg fit losses.csv --family ftg --family gpd --gof 999 --plot fit.png"""
+  lossreg fit losses.csv --family ftg --family gpd --gof 999 --plot fit.png
+  lossreg fit bands.csv --column lower --upper upper --weights count
+  lossreg fit losses.csv --family "splice(lognormal, gpd, at=1e6)"
+  lossreg fit claims.csv --family lomax --covariate year --risk year=2025"""
+
+_FAMILIES_ON_A_SCREEN = 5
 
 
 def add_commands(subparsers: Any) -> None:
@@ -29,40 +30,45 @@ def add_commands(subparsers: Any) -> None:
         description="Fit each family by maximum likelihood and rank them by AIC.",
         epilog=_EXAMPLES,
     )
-    add = options.add_shared_options(parser).add_argument
-    add("--level", action="append", type=options.LEVEL, metavar="Q", help="of VaR and TVaR (default: 0.99 and 0.999)")
-    add(
-        "--gof",
-        nargs="?",
-        const=0,
-        type=options.REPLICATES,
-        metavar="N",
-        help="add goodness of fit, with p-values from N bootstrap replicates",
-    )
-    add("--plot", metavar="OUT.png", help="draw QQ, PP, survival and mean excess (png, pdf or svg)")
+    losses = options.add_file_options(parser)
+    options.add_inflation_option(losses)
+    families = "a family, a group, a mixture or splice of families, or 'auto'; may be repeated (default: all)"
+    options.add_fit_options(parser, losses, families)
+    losses.add_argument("--exposure", metavar="C", help="for counts, a column to which their mean is proportional")
+    options.add_form_options(parser)
+    options.add_work_options(parser)
+    group = options.add_output_options(parser, "QQ, PP, survival and mean excess")
+    options.add_level_option(group, "of VaR and TVaR")
+    text = "add goodness of fit, with p-values from N bootstrap replicates"
+    group.add_argument("--gof", nargs="?", const=0, type=values.REPLICATES, metavar="N", help=text)
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options.check_output(arguments, "plot", (".png", ".pdf", ".svg"))
-    if arguments.plot and not find_spec("matplotlib"):
-        raise lr.LossregError("--plot needs matplotlib. Install it, or lossreg with its 'plot' extra.")
-    losses, fit_options = options.load(arguments)
-    result = ranking.rank(losses, fit_options, arguments.level or ranking.DEFAULT_LEVELS)
-    if not result.records:
-        raise lr.LossregError(" ".join([result.problem, *losses.notes]))
+    options.check_output(arguments, "report", (".xlsx",))
+    pictures.check(arguments)
+    chosen = choice(arguments)
+    source = restated(load(arguments), arguments.inflation)
+    risk = stated_risk(arguments, source)
+    try:
+        fitted = chosen.fit(source.sample())
+        result = ranking.describe(source, fitted, arguments.level or options.DEFAULT_LEVELS, risk)
+    except lr.LossregError as error:
+        raise lr.LossregError(" ".join([source.in_rows(str(error)), *source.losses.notes])) from error
     if arguments.gof is not None or arguments.report:
         _test_fits(result, arguments)
 
     if arguments.report:
-        write_report(arguments, losses, {"": result})
-    if arguments.plot and result.fits:
-        _plot(result.fits, arguments)
+        from lossreg._cli.report import write_fit_report
+
+        write_fit_report(arguments, result)
+    if result.fits:
+        pictures.write(arguments, lambda plots, figure: plots.overview(result.fits, figure=figure))
     if arguments.json:
-        document = {"version": lr.__version__, **result.counts, **ranking.provenance(losses), "fits": result.records}
-        output.print_json(document)
+        described = {"warnings": result.warnings, "inflation": arguments.inflation, "at": risk}
+        output.print_json({**result.counts, **source.provenance(), **described, "fits": result.records})
     else:
-        output.print_sections(_sections(result))
+        output.show(*_sections(result, arguments))
     if result.problem:
         raise lr.LossregError(result.problem)
     return 0
@@ -77,28 +83,71 @@ def _test_fits(result: Ranking, arguments: argparse.Namespace) -> None:
         )
 
 
-def _plot(fits: list[lr.Fit], arguments: argparse.Namespace) -> None:
-    from matplotlib.figure import Figure
-
-    from lossreg import plots
-
-    picture = io.BytesIO()
-    try:
-        with np.errstate(over="ignore"):
-            figure = plots.overview(fits, figure=Figure())
-            figure.savefig(picture, format=Path(arguments.plot).suffix[1:].lower(), dpi=120)
-    except OverflowError as error:
-        raise lr.LossregError("The losses span too many powers of ten to be drawn.") from error
-    save(arguments.plot, picture.getvalue(), overwrite=arguments.force)
-
-
-def _sections(result: Ranking) -> list[str]:
-    tables = [table(result.records) for table in ranking.TABLES]
-    said = [(record["family"], record["message"]) for record in result.records if record["message"]]
-    messages = [text if text.startswith(f"{family} ") else f"{family}: {text}" for family, text in said]
-    return [
-        "\n".join(map(output.wrap, [ranking.describe_sample(result), *result.losses.notes])),
-        *(output.render(table) for table in tables if table.rows),
-        output.bullets("Notes", messages),
-        *(f"Best model\n{output.wrap(str(fit.model), '', '  ')}" for fit in result.fits[:1]),
+def _sections(result: Ranking, arguments: argparse.Namespace) -> Iterator[str | Table]:
+    everything = arguments.details or not result.fits
+    named = {name for names in arguments.family or () for name in names}
+    shown = [
+        record
+        for place, record in enumerate(result.records)
+        if everything or record["family"] in named or (place < _FAMILIES_ON_A_SCREEN and record["aic"] is not None)
     ]
+    yield output.bullets("Warnings", result.warnings)
+    yield from _answer(result, arguments)
+    if everything:
+        yield from (ranking.ranking_table(shown), ranking.risk_table(shown), ranking.candidate_table(shown))
+    else:
+        yield from (ranking.parameter_table(shown[:1])._replace(title=""), _overview(shown))
+    yield ranking.gof_table(shown)
+    if everything:
+        yield ranking.parameter_table(shown)
+        yield output.bullets("Models", [record["model"] for record in shown[not result.automatic :] if record["model"]])
+    noted = [record for record in shown if everything or record is shown[0] or record["family"] in named]
+    yield output.bullets("Notes", filter(None, (_note(record, result.warnings) for record in noted)))
+    if not everything:
+        yield output.wrap(_what_is_left(result, shown))
+
+
+def _answer(result: Ranking, arguments: argparse.Namespace) -> Iterator[str]:
+    best, text = result.records[0], []
+    if result.automatic:
+        text = ["The automatic model: the observed losses, with a tail fitted to the large ones."]
+    elif result.fits:
+        name = f"Best model by AIC: {best['family']}" if result.records[1:] else f"Model: {best['family']}"
+        text = [output.wrap(name), output.wrap(best["model"] or "", "  ", "    ")]
+    about = [result.describe_sample(), *result.source.losses.notes]
+    if arguments.risk:
+        about.append(f"The figures are for {', '.join(map('='.join, arguments.risk))}.")
+    elif "covariates" in result.source.options:
+        about.append(f"For a model and its VaR, state the risk, as in {example_risk(result.source)}.")
+    yield "\n".join(filter(None, [*text, output.lines(about)]))
+
+
+def _overview(records: list[Record]) -> Table:
+    """The ranking and the risk measures in one table, with TVaR at the last level alone."""
+    levels = [percent(risk["level"]) for risk in records[0]["risk"]]
+    headings = ["family", "AIC", "weight", *(f"VaR {level}" for level in levels), *(f"TVaR {q}" for q in levels[-1:])]
+    rows = [
+        [record["family"], record["aic"], record["weight"]]
+        + [risk["value_at_risk"] for risk in record["risk"]]
+        + [risk["tvar"] for risk in record["risk"][-1:]]
+        for record in records
+        if record["risk"] or record["aic"] is not None
+    ]
+    if len(rows) == 1 and levels:
+        return ranking.risk_table(records)
+    title = "Ranking by AIC" + ", with the risk of one recorded loss" * bool(levels)
+    return Table(title, headings, rows, {"AIC": 2, "weight": 3})
+
+
+def _note(record: Record, already_said: list[str]) -> str:
+    text = output.without(record["message"], already_said)
+    return text if not text or text.startswith(f"{record['family']} ") else f"{record['family']}: {text}"
+
+
+def _what_is_left(result: Ranking, shown: list[Record]) -> str:
+    if result.automatic:
+        return "--details gives the candidates and the model's text."
+    left = [record for record in result.records if record not in shown]
+    unfitted = [record["family"] for record in left if record["aic"] is None]
+    more = f"all {len(result.records)} families" if left else "log-likelihoods, BIC and every estimate"
+    return f"No fit: {', '.join(unfitted)}. " * bool(unfitted) + f"--details gives {more}."

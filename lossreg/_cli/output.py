@@ -5,30 +5,63 @@ import math
 import sys
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from lossreg import __version__
 from lossreg._common.parallel import Progress
 
 WIDTH = 80
 
 _GAP = "  "
+_FOLD = " | "
 _WIDEST_CELL = 28
+
+Record = dict[str, Any]
 
 
 class Table(NamedTuple):
-    """Values under headings. None is a missing value. `decimals` fixes the decimals under some headings."""
+    """Values under headings. None is a missing value. `decimals` fixes the decimals under some headings.
+
+    On a terminal, a `folded` table goes on beside itself, as the columns of a newspaper do.
+    """
 
     title: str
     headings: list[str]
     rows: list[list[Any]]
     decimals: dict[str, int] | None = None
+    folded: bool = False
+
+
+def table_of(
+    title: str,
+    columns: Mapping[str, str],
+    records: Iterable[Mapping[str, Any]],
+    decimals: Mapping[str, int] | None = None,
+    folded: bool = False,
+) -> Table:
+    """The table of some keys of the records. `columns` gives each key's heading, and `decimals` goes by key."""
+    rows = [[percent(record[key]) if key == "level" else record.get(key) for key in columns] for record in records]
+    places = {columns[key]: count for key, count in (decimals or {}).items() if key in columns}
+    return Table(title, list(columns.values()), rows, places, folded)
 
 
 def wrap(text: str, first: str = "", rest: str = "") -> str:
     """A paragraph that fits the width, with `first` before its first line and `rest` before the others."""
     return textwrap.fill(_printable(text), WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
+
+
+def lines(paragraphs: Iterable[str]) -> str:
+    """Paragraphs, each from a new line."""
+    return "\n".join(map(wrap, filter(None, paragraphs)))
+
+
+def without(text: str, sentences: Iterable[str]) -> str:
+    """The text less what has already been said."""
+    for sentence in sentences:
+        text = text.replace(sentence, "")
+    return " ".join(text.split())
 
 
 def complain(message: str) -> None:
@@ -50,12 +83,18 @@ def figure(value: float | None, decimals: int | None = None) -> str:
     return f"{value:,.6g}" if abs(value) >= 10_000 else f"{value:.6g}"
 
 
-def percent(level: float) -> str:
-    return f"{100 * level:.12g}%"
+def percent(share: float, digits: int = 12) -> str:
+    return f"{100 * share:.{digits}g}%"
+
+
+def plural(count: float, one: str, several: str | None = None) -> str:
+    return f"{figure(count)} {one if count == 1 else several or one + 's'}"
 
 
 def render(table: Table) -> str:
-    """A table as text. Columns that do not fit go on below, beside the first one again."""
+    """A table as text, or nothing if it has no rows. Columns that do not fit go on below, beside the first again."""
+    if not table.rows:
+        return ""
     columns = []
     for heading, values in zip(table.headings, zip(*table.rows, strict=True), strict=True):
         texts = [heading, *(_cell(value, (table.decimals or {}).get(heading)) for value in values)]
@@ -67,22 +106,29 @@ def render(table: Table) -> str:
         if _width(_GAP.join(each[0] for each in [*blocks[-1], column])) > WIDTH:
             blocks.append(columns[:1])
         blocks[-1].append(column)
-    texts = ["\n".join(_GAP.join(line).rstrip() for line in zip(*block, strict=True)) for block in blocks]
+    parts = [[_GAP.join(line) for line in zip(*block, strict=True)] for block in blocks]
+    texts = ["\n".join(map(str.rstrip, _folded(*part) if table.folded else part)) for part in parts]
     return wrap(table.title) + "\n" * bool(table.title) + "\n\n".join(texts)
 
 
-def print_sections(sections: Iterable[str]) -> None:
-    print("\n\n".join(filter(None, sections)))
+def _folded(heading: str, *rows: str) -> list[str]:
+    depth = math.ceil(len(rows) / max((WIDTH + len(_FOLD)) // _width(heading + _FOLD), 1))
+    return [_FOLD.join([heading] * math.ceil(len(rows) / depth)), *(_FOLD.join(rows[i::depth]) for i in range(depth))]
+
+
+def show(*sections: str | Table) -> None:
+    """Print those that are not empty, with a blank line between them."""
+    print("\n\n".join(filter(None, (render(each) if isinstance(each, Table) else each for each in sections))))
 
 
 def bullets(title: str, items: Iterable[str]) -> str:
     """A titled list, or nothing if it is empty."""
-    lines = [wrap(item, "- ", "  ") for item in items]
-    return "\n".join([title, *lines]) if lines else ""
+    listed = [wrap(item, "- ", "  ") for item in dict.fromkeys(items)]
+    return "\n".join([title, *listed]) if listed else ""
 
 
-def print_json(document: Any) -> None:
-    print(json.dumps(_strict(document), indent=2, allow_nan=False))
+def print_json(document: Record) -> None:
+    print(json.dumps(_strict({"version": __version__, **document}), indent=2, allow_nan=False))
 
 
 @contextmanager

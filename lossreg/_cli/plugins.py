@@ -51,7 +51,7 @@ def _list(arguments: argparse.Namespace) -> int:
         for source, plugins in itertools.groupby(known.plugins, lambda plugin: plugin.source)
     ]
     failures = output.bullets("Not loaded", [f"{failure.source}: {failure.reason}" for failure in known.failures])
-    output.print_sections([*sections, failures])
+    output.show(*sections, failures)
     return 0
 
 

@@ -1,6 +1,7 @@
 """A worksheet written from the top down, on which text is always text."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,6 +9,9 @@ from lossreg._cli.output import Table
 
 _HEADING = {"bold": True, "font_color": "white", "bg_color": "#1F3864", "valign": "top"}
 _LINE_HEIGHT = 15
+_MOST_LINES = 27  # Excel allows a row 409 points
+_WIDEST_UPRIGHT = 125  # characters that are still legible when fitted across an upright page
+_PRINTED_ROWS = 45  # of a listing: one page
 
 
 class Sheet:
@@ -21,7 +25,8 @@ class Sheet:
         for column, width in enumerate(widths):
             self.cells.set_column(column, column, width)
         self.cells.hide_gridlines(2)
-        self.cells.set_landscape()
+        if sum(widths) > _WIDEST_UPRIGHT:
+            self.cells.set_landscape()
         self.cells.fit_to_pages(1, 0)
         self.cells.set_footer("&L&A&R&P")
 
@@ -31,12 +36,7 @@ class Sheet:
 
     def line(self, values: Sequence[Any], decimals: Sequence[int | None] = ()) -> None:
         """A row of values. Long text wraps, and the row grows to show it."""
-        lines = max(
-            (len(v) // width + 1 for v, width in zip(values, self._widths, strict=False) if isinstance(v, str)),
-            default=1,
-        )
-        if lines > 1:
-            self.cells.set_row(self.row, _LINE_HEIGHT * min(lines, 27))
+        self._make_room(values)
         for column, value in enumerate(values):
             if isinstance(value, str):
                 self._text(column, value, text_wrap=True, valign="top", **_left(column))
@@ -46,6 +46,31 @@ class Sheet:
                 shown = _number_format(value, decimals[column] if decimals else None)
                 self.cells.write_number(self.row, column, value, self._format(num_format=shown, valign="top"))
         self.row += 1
+
+    def entry(self, label: str, value: Any, *, bold: bool, alarming: bool) -> None:
+        """A label, and beside it a figure or a sentence."""
+        self._make_room([label, value])
+        style = {"bold": bold, "valign": "top"} | ({"font_color": "#9C0006"} if alarming else {})
+        self._text(0, label, text_wrap=True, **style)
+        if isinstance(value, str) or value is None or math.isinf(value):
+            self._text(1, "not available" if value is None else str(value), text_wrap=True, **style, **_left(1))
+        else:
+            shown = self._format(num_format=_number_format(value, None), **style, **_left(1))
+            self.cells.write_number(self.row, 1, value, shown)
+        self.row += 1
+
+    def print_first_page(self) -> None:
+        """Keep a long sheet from flooding the printout. Call it when the sheet is complete."""
+        if self.row > _PRINTED_ROWS:
+            self.cells.print_area(0, 0, _PRINTED_ROWS - 1, len(self._widths) - 1)
+            self.cells.fit_to_pages(1, 1)
+            self.cells.set_footer(f"&L&A: the first {_PRINTED_ROWS} of {self.row:,} rows. The workbook has all.&R&P")
+
+    def _make_room(self, values: Sequence[Any]) -> None:
+        texts = [(value, width) for value, width in zip(values, self._widths, strict=False) if isinstance(value, str)]
+        lines = max((len(textwrap.wrap(text, width)) for text, width in texts if len(text) > width), default=1)
+        if lines > 1:
+            self.cells.set_row(self.row, _LINE_HEIGHT * min(lines, _MOST_LINES))
 
     def headings(self, headings: Sequence[str], example: Sequence[Any]) -> None:
         """Headings, aligned as the values of `example` will be."""
@@ -67,7 +92,6 @@ class Sheet:
         """One long table that fills the sheet, with its numbers as they are."""
         self.headings(headings, example)
         self.cells.freeze_panes(self.row, 0)
-        self.cells.repeat_rows(self.row - 1)
         for row in rows:
             for column, value in enumerate(row):
                 if isinstance(value, str):
@@ -75,6 +99,7 @@ class Sheet:
                 elif math.isfinite(value):
                     self.cells.write_number(self.row, column, value)
             self.row += 1
+        self.print_first_page()
 
     def _text(self, column: int, text: str, **style: Any) -> None:
         text = text.encode("utf-8", "backslashreplace").decode()[:32_000].replace("\ufffe", "").replace("\uffff", "")

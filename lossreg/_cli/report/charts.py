@@ -1,18 +1,20 @@
 """The report's QQ and survival charts, which are native to the workbook."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 import lossreg as lr
+from lossreg._analyses.curves import Curve, curves_of
 from lossreg._analyses.positions import Positions
-from lossreg._cli.sheet import Sheet
+from lossreg._cli.ranking import Ranking
+from lossreg._cli.report.sheet import Sheet
 from lossreg._numerics.arrays import Array
 
 _ROWS_PER_CHART = 24
 _MOST_CURVES = 4
-_COLOURS = ["#1F77B4", "#E8710A", "#2CA02C", "#D62728"]
 _DASHES = ["solid", "dash", "dash_dot", "round_dot"]
 _DOTS = {
     "line": {"none": True},
@@ -20,48 +22,59 @@ _DOTS = {
 }
 
 
-def add_charts(sheet: Sheet, data: Sheet, title: str, fits: list[lr.Fit]) -> None:
-    """Draw the best fit's QQ chart and the first few survival curves on `sheet`, from points written to `data`."""
-    sheet.title(title)
+def add_charts(sheet: Sheet, data: Sheet, rankings: Mapping[str, Ranking]) -> None:
+    """For each risk cell, the best fit's QQ chart and the first few survival curves, from points written to `data`."""
+    breaks = []
+    for name, result in rankings.items():
+        if result.fits:
+            _add_pair(sheet, data, name or "All losses", result.fits)
+            breaks.append(sheet.row)
+    sheet.cells.set_h_pagebreaks(breaks[1:-1:2])
+    data.print_first_page()
+
+
+def _add_pair(sheet: Sheet, data: Sheet, title: str, fits: list[lr.Fit]) -> None:
     try:
-        positions = Positions(fits[0].sample)
-        charts = [_qq(data, title, positions, fits[0]), _survival(data, title, positions, fits[:_MOST_CURVES])]
+        drawn = curves_of(fits, _MOST_CURVES)
+        sheet.title(title + drawn.remark)
+        positions = Positions(drawn.sample)
+        charts = [_qq(data, title, positions, drawn.curves[0]), _survival(data, title, positions, drawn.curves)]
     except lr.LossregError as error:
-        sheet.title(f"No charts: {error}")
+        sheet.title(f"{title} has no charts: {error}")
         return
     for column, chart in enumerate(charts):
         sheet.cells.insert_chart(sheet.row, column, chart)
     sheet.row += _ROWS_PER_CHART
 
 
-def _qq(data: Sheet, title: str, positions: Positions, fit: lr.Fit) -> Any:
-    points = positions.qq(fit.model)
+def _qq(data: Sheet, title: str, positions: Positions, curve: Curve) -> Any:
+    points = positions.qq(curve.model)
     columns = {"model quantile": points.x, "loss": points.y, "95% band, low": points.low, "95% band, high": points.high}
     x, y, low, high = _write(data, f"{title}: QQ", columns)
     limits = _log_limits(np.append(points.x, points.y)) if points.spans_decades() else {}
-    chart = _chart(data, f"QQ plot: {fit.family}", {"name": "Model quantile", **limits}, {"name": "Loss", **limits})
+    chart = _chart(data, f"QQ plot: {curve.label}", {"name": "Model quantile", **limits}, {"name": "Loss", **limits})
     chart.add_series({"name": "losses", "categories": x, "values": y, **_DOTS})
-    chart.add_series({"name": fit.family, "categories": x, "values": x, "line": _line(0)})
+    chart.add_series({"name": curve.label, "categories": x, "values": x, "line": _line(curve, 0)})
     for edge in (low, high):
-        line = {"color": "#8FB8DA", "width": 1}
+        line = {"color": "#A6A6A6", "width": 1}
         chart.add_series({"name": "95% pointwise band", "categories": x, "values": edge, "line": line})
     chart.set_legend({"position": "bottom", "delete_series": [3]})
     return chart
 
 
-def _survival(data: Sheet, title: str, positions: Positions, fits: list[lr.Fit]) -> Any:
-    grid, positive = positions.grid(), positions.x > 0
+def _survival(data: Sheet, title: str, positions: Positions, curves: list[Curve]) -> Any:
+    grid, positive = positions.grid(), (positions.x > 0) & (positions.survival > 0)
     observed = {"loss": positions.x[positive], "observed": positions.survival[positive]}
     x, y = _write(data, f"{title}: survival of the losses", observed)
-    y_limits = _log_limits(np.append(positions.survival, 1.0))
+    y_limits = _log_limits(np.append(observed["observed"], 1.0))
     # Spreadsheets differ in what they draw off the edge of a log axis, so the curves stop there.
-    curves = {fit.family: np.where((sf := fit.model.sf(grid)) >= y_limits["min"], sf, np.nan) for fit in fits}
-    grid_range, *ranges = _write(data, f"{title}: survival of the fits", {"loss ": grid, **curves})
+    heights = {each.label: np.where((sf := each.model.sf(grid)) >= y_limits["min"], sf, np.nan) for each in curves}
+    grid_range, *ranges = _write(data, f"{title}: survival of the fits", {"loss ": grid, **heights})
     x_axis, y_axis = {"name": "Loss", **_log_limits(grid)}, {"name": "Probability of a larger loss", **y_limits}
     chart = _chart(data, "Survival", x_axis, y_axis)
     chart.add_series({"name": "losses", "categories": x, "values": y, **_DOTS})
-    for i, (family, values) in enumerate(zip(curves, ranges, strict=True)):
-        chart.add_series({"name": family, "categories": grid_range, "values": values, "line": _line(i)})
+    for i, (curve, values) in enumerate(zip(curves, ranges, strict=True)):
+        chart.add_series({"name": curve.label, "categories": grid_range, "values": values, "line": _line(curve, i)})
     return chart
 
 
@@ -93,5 +106,5 @@ def _log_limits(values: Array) -> dict[str, float]:
     return {"log_base": 10, "min": 10.0**low, "max": 10.0 ** min(max(high, low + 1), 308)}
 
 
-def _line(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index], "width": 1.5, "dash_type": _DASHES[index]}
+def _line(curve: Curve, index: int) -> dict[str, Any]:
+    return {"color": curve.colour, "width": 1.5, "dash_type": _DASHES[index]}

@@ -1,0 +1,196 @@
+"""The record of `lossreg capital` in sentences and tables, for the terminal and the report."""
+
+from collections.abc import Iterator
+
+from lossreg._cli import diversification, output
+from lossreg._cli.output import Record, Table, figure, percent, plural, table_of
+from lossreg._cli.source import Source
+
+# What the first screen has room for. --details and the report have all.
+_WARNINGS_OF_CELLS = 5
+_CANDIDATES = 6
+_YEARS = 12
+
+RANGES = {"range": "range", "interval": "bootstrap interval"}
+_FIGURES = {"value_at_risk": "VaR", "tvar": "TVaR", "expected_loss": "expected", "unexpected_loss": "unexpected"}
+
+
+def sections(document: Record, source: Source, *, details: bool) -> Iterator[str | Table]:
+    """The warnings, the answer, and then the evidence."""
+    cells, by = document["cells"], document["by"]
+    warnings = document["warnings"]
+    if by and not details and (hidden := len(warnings[_WARNINGS_OF_CELLS:])) > 1:
+        warnings = [*warnings[:_WARNINGS_OF_CELLS], f"There are {hidden} more warnings. Read them with --details."]
+    yield output.bullets("Warnings", warnings)
+    yield output.lines(_answer(document))
+    yield output.lines([*basis(document, source), *document["notes"]])
+    if by:
+        yield from (_cells_at(document, at) for at in range(len(document["levels"])))
+    if details:
+        yield from figure_tables(document)
+        for cell in cells:
+            yield from evidence_tables(document, cell)
+        yield output.bullets("Models", (f"{cell['cell'] or 'all'}: {cell['model']}" for cell in cells if cell["model"]))
+    elif not by:
+        yield from evidence_tables(document, cells[0], brief=True)
+    yield output.bullets("Notes", notes(document, of_cells=details or not by))
+    if not details:
+        yield "--details gives " + (
+            "each cell's evidence, notes and model." if by else "the rest, and the model's text."
+        )
+
+
+def _answer(document: Record) -> Iterator[str]:
+    total, portfolio = document["total"], document["portfolio"]
+    for at, risk in enumerate(total["risk"]):
+        yield f"{title(document, risk['level'])}: {figure(risk['value_at_risk'])}"
+        yield ranges(document, risk)
+        if portfolio and (joint := portfolio["risk"][at])["value_at_risk"] is not None:
+            yield f"Assuming {diversification.assumption(portfolio)}: {figure(joint['value_at_risk'])}"
+            yield from (ranges(document, joint), diversification.saving(joint))
+        if not document["by"]:
+            yield f"TVaR {figure(risk['tvar'])}; expected loss {figure(risk['expected_loss'])} a year."
+    yield from portfolio["notes"] if portfolio else ()
+
+
+def title(document: Record, level: float) -> str:
+    """What the headline figure is."""
+    what = f"the {_sum_label(document)} cells' VaRs" if document["by"] else "the VaR of a year's losses"
+    return f"Capital at {percent(level)} ({what}{', net of insurance' * bool(document['insurance'])})"
+
+
+def ranges(document: Record, risk: Record) -> str:
+    ends = {name: risk.get(key) for key, name in RANGES.items()}
+    confidence = percent(document["confidence"])
+    said = [f"{confidence} {name}: {figure(each[0])} to {figure(each[1])}" for name, each in ends.items() if each]
+    return "; ".join(said)
+
+
+def _sum_label(document: Record) -> str:
+    cells = document["cells"]
+    done = sum(cell["status"] != "failed" for cell in cells)
+    return f"sum of {done}" + f" of {len(cells)}" * (done < len(cells))
+
+
+def basis(document: Record, source: Source) -> list[str]:
+    """What the figure rests on: the losses, the period, the model and the count."""
+    cells = [cell for cell in document["cells"] if cell["status"] != "failed"]
+    losses = source.describe(*(sum(cell[name] for cell in cells) for name in ("n", "n_excluded", "n_censored")))
+    said = [losses, f"Model: {model_in_words(cells[0])}." * (not document["by"])]
+    return [*said, "The figures include the unrecorded losses below the threshold." * document["below_threshold"]]
+
+
+def model_in_words(cell: Record) -> str:
+    severity = cell["family"] + ", the best by AIC" * (len(cell["candidates"]) > 1)
+    count = cell["count"].partition("(")[0].replace("_", " ").replace("poisson", "Poisson")
+    severity = "automatic" if cell["family"] == "auto" else severity
+    return f"{severity}; {figure(cell['rate'])} losses a year, {count}"
+
+
+def notes(document: Record, *, of_cells: bool = True) -> list[str]:
+    said = []
+    if document["portfolio"] and document["total"]["range"]:
+        said.append("The range of the sum adds the ends of the cells' ranges, as if all erred on the same side.")
+    concerned: dict[str, list[str]] = {}
+    for cell in document["cells"] if of_cells else ():
+        for note in cell["notes"] if cell["status"] != "failed" else ():
+            concerned.setdefault(note, []).append(cell["cell"])
+    everyone = sum(cell["status"] != "failed" for cell in document["cells"])
+    return said + [
+        note if len(names) == everyone else f"{', '.join(names)}: {note}" for note, names in concerned.items()
+    ]
+
+
+def _ends(record: Record, key: str) -> Record:
+    return record | dict(zip(("low", "high"), record.get(key) or (), strict=False))
+
+
+def _rows_at(document: Record, at: int) -> list[Record]:
+    """Each cell's figures at one level, and with --by their sum and their portfolio."""
+    rows = [cell | cell["risk"][at] | {"cell": cell["cell"] or "all"} for cell in document["cells"]]
+    if document["by"]:
+        label = "sum" if document["total"]["complete"] else _sum_label(document)
+        rows.append({"cell": label, **document["total"]["risk"][at]})
+    if portfolio := document["portfolio"]:
+        joint = portfolio["risk"][at]
+        for row in rows[:-1]:
+            row |= diversification.share_of(joint, row["cell"])
+        expected, var = rows[-1]["expected_loss"], joint["value_at_risk"]
+        figures = {"expected_loss": expected, "unexpected_loss": None if None in (expected, var) else var - expected}
+        rows.append({"cell": "diversified", **joint, **figures, "n_failed": portfolio["n_failed"]})
+        rows[-1]["allocation"] = joint["allocation"] and joint["tvar"]
+    return rows
+
+
+def _cells_at(document: Record, at: int) -> Table:
+    columns = {"cell": "cell", "rate": "a year", "value_at_risk": "VaR", "low": "low", "high": "high"}
+    rows = [_ends(row, "range") for row in _rows_at(document, at)[: len(document["cells"]) + 1]]
+    shared = {"share": "share"} if any(row.get("share") for row in rows) else {}
+    title = f"Each cell at {percent(document['levels'][at])}, with its range" + " and its share of the TVaR" * len(
+        shared
+    )
+    return table_of(title, columns | shared, rows, {"share": 3, "rate": 1})
+
+
+def figure_tables(document: Record) -> Iterator[Table]:
+    """Every figure of every cell."""
+    cells, confidence = document["cells"], percent(document["confidence"])
+    counted = {"n_excluded": "left out", "n_censored": "censored", "n_zeros": "zeros", "inflation": "inflation"}
+    fitted = {"cell": "cell", "status": "status", "family": "family", "n": "losses", "rate": "a year"}
+    fitted |= {name: heading for name, heading in counted.items() if any(cell[name] for cell in cells)}
+    yield table_of(f"Losses over {plural(document['years'], 'year')}", fitted, _rows_at(document, -1)[: len(cells)])
+    around = {"cell": "cell", "low": "low", "value_at_risk": "VaR", "high": "high"}
+    for at, level in enumerate(map(percent, document["levels"])):
+        rows = _rows_at(document, at)
+        yield table_of(f"The sum of a year's losses, at {level}", {"cell": "cell"} | _FIGURES, rows)
+        if any(row.get("allocation") for row in rows):
+            columns = {"cell": "cell", "tvar": "TVaR alone", "allocation": "allocated", "share": "share"}
+            yield table_of(f"Each cell's part of the diversified TVaR at {level}", columns, rows[:-2], {"share": 3})
+        if replicates := document["bootstrap"]:
+            title = f"{confidence} interval of the VaR at {level}, from {replicates} bootstrap replicates"
+            yield table_of(title, around | {"n_failed": "failed"}, [_ends(row, "interval") for row in rows])
+        checks = {"cell": "cell", "error": "VaR's numerical error", "single_loss_approximation": "single-loss VaR"}
+        yield table_of(f"Checks of the arithmetic at {level}", checks, [row for row in rows if "error" in row])
+
+
+def range_tables(document: Record) -> Iterator[Table]:
+    return (_cells_at(document, at) for at in range(len(document["levels"])))
+
+
+def evidence_tables(document: Record, cell: Record, *, brief: bool = False) -> Iterator[Table]:
+    """The other candidates' capital, the large losses against the model, and each year against it."""
+    for table in (_candidates(cell, document["level"], brief), _large_losses(cell), _years(cell, brief)):
+        yield table._replace(title=f"{cell['cell']}: {table.title}") if cell["cell"] else table
+
+
+def _candidates(cell: Record, level: float, brief: bool) -> Table:
+    candidates = cell["candidates"] if cell["candidates"][1:] else []
+    columns, title = {"family": "family"}, f"VaR at {percent(level)} under the best families by AIC"
+    if cell["family"] == "auto":
+        columns, title = (
+            {"family": "tail", "splice_point": "above"},
+            f"VaR at {percent(level)} under each candidate tail",
+        )
+        candidates = sorted(candidates, key=lambda each: each["value_at_risk"] or 0)
+        if brief and len(candidates) > _CANDIDATES:
+            lowest, *others, highest = candidates
+            heaviest = sorted(others, key=lambda each: -each["weight"])[: _CANDIDATES - 2]
+            title = f"VaR at {percent(level)} under the weightiest and the extreme of {len(candidates)} candidate tails"
+            candidates = [lowest, *(each for each in others if each in heaviest), highest]
+    return table_of(title, columns | {"weight": "weight", "value_at_risk": "VaR"}, candidates, {"weight": 2}, True)
+
+
+def _large_losses(cell: Record) -> Table:
+    columns = {"amount": "above", "observed": "observed", "expected": "expected"}
+    return table_of("The number of large losses", columns, cell["large_losses"], {"expected": 1}, True)
+
+
+def _years(cell: Record, brief: bool) -> Table:
+    years, title = cell["backtest"], "Each year's total, and the model's chance of a larger one"
+    if brief and len(years) > _YEARS:
+        title = f"The {_YEARS} largest totals of {len(years)} years, and the model's chance of a larger one"
+        largest = sorted(years, key=lambda year: -year["total"])[:_YEARS]
+        years = [year for year in years if year in largest]
+    columns = {"year": "year", "count": "losses", "total": "total", "probability": "chance"}
+    shown = [year | {"year": str(year["year"])} for year in years]
+    return table_of(title, columns, shown, {"probability": 4}, True)

@@ -1,0 +1,55 @@
+"""`lossreg thresholds`: the evidence for choosing by hand where a tail begins."""
+
+import argparse
+from typing import Any
+
+import lossreg as lr
+from lossreg._cli import options, output, pictures
+from lossreg._cli.source import load, restated
+
+_EXAMPLES = """\
+examples:
+  lossreg thresholds losses.csv --threshold 10000 --plot thresholds.png"""
+
+_COLUMNS = {"threshold": "threshold", "count": "above", "mean_excess": "mean excess", "hill": "Hill"}
+_COLUMNS |= {"xi": "xi", "xi_low": "low", "xi_high": "high", "scale": "scale", "ad": "AD"}
+_DECIMALS = dict.fromkeys(("hill", "xi", "xi_low", "xi_high", "ad"), 2)
+_ROWS_ON_A_SCREEN = 15
+_GUIDE = (
+    "Choose the lowest threshold above which xi stays level and AD is small. Then fit the tail with --family gpd and "
+    "that --threshold."
+)
+
+
+def add_commands(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "thresholds",
+        help="see where the tail begins",
+        description="Above each of many thresholds: the mean excess, Hill's estimate, and the\n"
+        "generalized Pareto fit with the interval of its shape xi.",
+        epilog=_EXAMPLES,
+    )
+    options.add_inflation_option(options.add_file_options(parser))
+    options.add_form_options(parser)
+    options.add_output_options(parser, "each column against the threshold", report=False)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    pictures.check(arguments)
+    source = restated(load(arguments), arguments.inflation)
+    try:
+        rows = lr.thresholds(source.losses.values, **source.options)
+    except lr.LossregError as error:
+        raise lr.LossregError(" ".join([source.in_rows(str(error)), *source.losses.notes])) from error
+    pictures.write(arguments, lambda plots, figure: plots.thresholds(rows, figure=figure))
+    records = [row._asdict() for row in rows]
+    if arguments.json:
+        output.print_json({**source.provenance(), "thresholds": records})
+        return 0
+    step = 1 if arguments.details else -(-len(records) // _ROWS_ON_A_SCREEN)
+    title = f"The losses of column {source.losses.column!r} above each threshold"
+    more = f"--details gives all {len(records)} thresholds." * (step > 1)
+    table = output.table_of(title, _COLUMNS, records[::step], _DECIMALS)
+    output.show(table, output.lines([*source.losses.notes, _GUIDE, more]))
+    return 0
