@@ -88,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
             )
         if not result.capitals:
             reasons = [f"{name}: " * bool(name) + " ".join(cell.messages) for name, cell in result.cells.items()]
-            raise lr.LossregError(" ".join([*map(source.in_rows, reasons[:_FAILURES_SHOWN]), *losses.notes]))
+            raise lr.LossregError(" ".join([*map(source.reworded, reasons[:_FAILURES_SHOWN]), *losses.notes]))
         replicates = None
         if arguments.bootstrap:
             with output.progress_bar(arguments.bootstrap, "replicates") as progress:
@@ -143,7 +143,7 @@ def _rankings(
     return {
         name: ranking.describe(parts[name], cell.fitted, levels, risk)
         if cell.fitted
-        else Ranking(parts[name], problem=source.in_rows(" ".join(cell.messages)))
+        else Ranking(parts[name], problem=source.reworded(" ".join(cell.messages)))
         for name, cell in result.cells.items()
     }
 

@@ -43,8 +43,8 @@ def describe(
 
 def _cell(cell: Cell, fitted: Ranking, source: Source, draws: lr.Bootstrap | None) -> Record:
     best, year = fitted.records[0] if fitted.fits else {}, cell.capital
-    warnings = list(dict.fromkeys(map(source.in_rows, cell.warnings)))
-    notes = [text for message in cell.messages if (text := without(source.in_rows(message), warnings))]
+    warnings = list(dict.fromkeys(map(source.reworded, cell.warnings)))
+    notes = [text for message in cell.messages if (text := without(source.reworded(message), warnings))]
     if draws and draws.n_failed:
         notes.append(f"{draws.n_failed} of {draws.n_failed + len(draws.values)} replicates gave no capital.")
     return {

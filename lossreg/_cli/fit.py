@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
         fitted = chosen.fit(source.sample())
         result = ranking.describe(source, fitted, arguments.level or options.DEFAULT_LEVELS, risk)
     except lr.LossregError as error:
-        raise lr.LossregError(" ".join([source.in_rows(str(error)), *source.losses.notes])) from error
+        raise lr.LossregError(" ".join([source.reworded(str(error)), *source.losses.notes])) from error
     if arguments.gof is not None or arguments.report:
         _test_fits(result, arguments)
 

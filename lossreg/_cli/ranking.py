@@ -47,9 +47,9 @@ def describe(
     counts = {name: getattr(sample, name) for name in _COUNTS} | {"n_zeros": getattr(fitted, "n_zeros", 0)}
     records = [_record(row, weights.get(row.family), levels, risk) for row in rows]
     for record in records:
-        record["message"] = source.in_rows(record["message"])
+        record["message"] = source.reworded(record["message"])
     warnings = dict.fromkeys([*(fitted.notes if ranked else ()), *sample.notes])
-    ranking = Ranking(source, counts, fits, records, list(map(source.in_rows, warnings)))
+    ranking = Ranking(source, counts, fits, records, list(map(source.reworded, warnings)))
     if not fits:
         reasons = dict.fromkeys(record["message"] for record in records)
         ranking.problem = " ".join(["No family could be fitted.", *list(reasons)[:2]])
@@ -61,7 +61,7 @@ def _record(
 ) -> Record:
     messages, fit = [row.message], row if isinstance(row, lr.Fit) else None
     model = fit and (fit.model if fit.sample.covariates is None else fit.at(risk) if risk else None)
-    coefficients = dict(fit.coefficients) if fit else {}
+    coefficients = dict(fit.coefficients) if fit and fit.sample.covariates else {}
     stderr = (levels and attempt(lambda: dict(row.stderr), messages)) or dict.fromkeys([*row.params, *coefficients])
     measures = [measure(model, TAIL, level, messages) for level in levels or ()] if model else []
     candidates = getattr(row, "candidates", None)
@@ -124,7 +124,7 @@ def risk_table(records: list[Record]) -> Table:
 def gof_table(records: list[Record]) -> Table:
     tested = [{"family": record["family"], **record["gof"]} for record in records if record["gof"]]
     columns = {"family": "family", "ks": "KS", "cvm": "CvM", "ad": "AD"}
-    columns |= {f"{key}_pvalue": f"{name} p" for key, name in columns.items()}
+    columns |= {f"{key}_pvalue": f"{columns[key]} p" for key in ("ks", "cvm", "ad")}
     columns |= {"chi2": "Pearson's chi2", "chi2_df": "df", "chi2_pvalue": "chi2 p"}
     known = {key: name for key, name in columns.items() if any(record[key] is not None for record in tested)}
     known |= {"n_failed": "no refit"} if any(record["n_failed"] for record in tested) else {}

@@ -27,6 +27,14 @@ from lossreg._numerics.arrays import Array
 _COLUMNS = ("column", "censored", "weights", "upper", "exposure", "date", "by")
 _NUMBERS_OR_COLUMNS = ("threshold", "limit", "ceiling")
 _AMOUNTS = (*_NUMBERS_OR_COLUMNS, "upper")
+_OPTIONS = {
+    "approach='truncate'": "--approach truncate",
+    "below_threshold needs": "--below-threshold needs",
+    "frequency=": "--frequency ",
+    "State the years if": "Give --years if",
+    "With dates, its": "With --date, its",
+    "as in model.payment(limit=...)": "such as a payment's or an insurance's",
+}
 _ROW_NAMES = {
     "losses": "loss",
     "weights": "weight",
@@ -54,8 +62,10 @@ class Source:
     def part(self, indices: Array) -> "Source":
         return replace(self, losses=self.losses.part(indices))
 
-    def in_rows(self, message: str) -> str:
-        """A message with positions in arrays turned into rows of the file."""
+    def reworded(self, message: str) -> str:
+        """A message about Python's arrays and arguments, as one about the file's rows and the command's options."""
+        for argument, option in _OPTIONS.items():
+            message = message.replace(argument, option)
         rows = self.losses.rows
         return reword_positions(message, lambda name, at: f"the {_ROW_NAMES.get(name, name)} in row {rows[at]}")
 

@@ -41,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         rows = lr.thresholds(source.losses.values, **source.options)
     except lr.LossregError as error:
-        raise lr.LossregError(" ".join([source.in_rows(str(error)), *source.losses.notes])) from error
+        raise lr.LossregError(" ".join([source.reworded(str(error)), *source.losses.notes])) from error
     pictures.write(arguments, lambda plots, figure: plots.thresholds(rows, figure=figure))
     records = [row._asdict() for row in rows]
     if arguments.json:
