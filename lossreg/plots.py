@@ -257,7 +257,7 @@ def thresholds(losses: ArrayLike | Sequence[Any], *, figure: Figure | None = Non
         _axes(ax, title, "Threshold", label).plot(x, table[column], "o-", markersize=3, color=colour, label="GPD")
         if column != "mean_excess" and x.min() > 0 and x.max() > _DECADE * x.min():
             ax.set_xscale("log")
-    axes[0].fill_between(x, table["xi_low"], table["xi_high"], color=colour, alpha=0.2, lw=0, label="its interval")
+    axes[0].fill_between(x, table["xi_low"], table["xi_high"], color=colour, alpha=0.2, lw=0, label="95% interval")
     axes[0].plot(x, table["hill"], "--", color="0.3", label="Hill")
     shown = np.concatenate([each[np.isfinite(each)] for each in (table["xi_low"], table["xi"], table["xi_high"])])
     if shown.size:  # Hill's estimate is far off at low thresholds, and would flatten the rest.

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from lossreg._cli import diversification, output
 from lossreg._cli.output import Record, Table, figure, percent, plural, table_of
 from lossreg._cli.source import Source
+from lossreg._fitting.automatic import AUTOMATIC
 
 # What the first screen has room for. --details and the report have all.
 _WARNINGS_OF_CELLS = 5
-_CANDIDATES = 6
-_YEARS = 12
+_YEARS = 10
+
+_ADDED_RANGES = "The range of the sum adds the ends of the cells' ranges."
 
 RANGES = {"range": "range", "interval": "bootstrap interval"}
 _FIGURES = {"value_at_risk": "VaR", "tvar": "TVaR", "expected_loss": "expected", "unexpected_loss": "unexpected"}
@@ -23,7 +25,7 @@ def sections(document: Record, source: Source, *, details: bool) -> Iterator[str
         warnings = [*warnings[:_WARNINGS_OF_CELLS], f"There are {hidden} more warnings. Read them with --details."]
     yield output.bullets("Warnings", warnings)
     yield output.lines(_answer(document))
-    yield output.lines([*basis(document, source), *document["notes"]])
+    yield output.wrap(" ".join(filter(None, [*basis(document, source), *document["notes"]])))
     if by:
         yield from (_cells_at(document, at) for at in range(len(document["levels"])))
     if details:
@@ -33,11 +35,11 @@ def sections(document: Record, source: Source, *, details: bool) -> Iterator[str
         yield output.bullets("Models", (f"{cell['cell'] or 'all'}: {cell['model']}" for cell in cells if cell["model"]))
     elif not by:
         yield from evidence_tables(document, cells[0], brief=True)
-    yield output.bullets("Notes", notes(document, of_cells=details or not by))
-    if not details:
-        yield "--details gives " + (
-            "each cell's evidence, notes and model." if by else "the rest, and the model's text."
-        )
+    if details:
+        yield output.bullets("Notes", notes(document))
+    else:
+        rest = "each cell's evidence, notes and model" if by else "the other figures and the model's text"
+        yield output.wrap(" ".join([*notes(document, of_cells=False), f"--details gives {rest}."]))
 
 
 def _answer(document: Record) -> Iterator[str]:
@@ -50,7 +52,6 @@ def _answer(document: Record) -> Iterator[str]:
             yield from (ranges(document, joint), diversification.saving(joint))
         if not document["by"]:
             yield f"TVaR {figure(risk['tvar'])}; expected loss {figure(risk['expected_loss'])} a year."
-    yield from portfolio["notes"] if portfolio else ()
 
 
 def title(document: Record, level: float) -> str:
@@ -76,29 +77,27 @@ def basis(document: Record, source: Source) -> list[str]:
     """What the figure rests on: the losses, the period, the model and the count."""
     cells = [cell for cell in document["cells"] if cell["status"] != "failed"]
     losses = source.describe(*(sum(cell[name] for cell in cells) for name in ("n", "n_excluded", "n_censored")))
-    said = [losses, f"Model: {model_in_words(cells[0])}." * (not document["by"])]
+    said = [losses, _model_in_words(cells[0]) * (not document["by"])]
     return [*said, "The figures include the unrecorded losses below the threshold." * document["below_threshold"]]
 
 
-def model_in_words(cell: Record) -> str:
-    severity = cell["family"] + ", the best by AIC" * (len(cell["candidates"]) > 1)
-    count = cell["count"].partition("(")[0].replace("_", " ").replace("poisson", "Poisson")
-    severity = "automatic" if cell["family"] == "auto" else severity
-    return f"{severity}; {figure(cell['rate'])} losses a year, {count}"
+def _model_in_words(cell: Record) -> str:
+    name = "the automatic model" if cell["family"] == AUTOMATIC else cell["family"]
+    best = ", the best by AIC," * (cell["family"] != AUTOMATIC and len(cell["candidates"]) > 1)
+    return f"The severity is {name}{best} with {figure(cell['rate'])} losses a year."
 
 
 def notes(document: Record, *, of_cells: bool = True) -> list[str]:
-    said = []
-    if document["portfolio"] and document["total"]["range"]:
-        said.append("The range of the sum adds the ends of the cells' ranges, as if all erred on the same side.")
+    """What holds for every cell, and if `of_cells` what holds for some."""
+    cells = [cell for cell in document["cells"] if cell["status"] != "failed"]
     concerned: dict[str, list[str]] = {}
-    for cell in document["cells"] if of_cells else ():
-        for note in cell["notes"] if cell["status"] != "failed" else ():
+    for cell in cells:
+        for note in cell["notes"]:
             concerned.setdefault(note, []).append(cell["cell"])
-    everyone = sum(cell["status"] != "failed" for cell in document["cells"])
-    return said + [
-        note if len(names) == everyone else f"{', '.join(names)}: {note}" for note, names in concerned.items()
-    ]
+    said = [note for note, names in concerned.items() if len(names) == len(cells)]
+    if document["portfolio"]:
+        said += [_ADDED_RANGES] * bool(document["total"]["range"]) + document["portfolio"]["notes"]
+    return said + [f"{', '.join(names)}: {note}" for note, names in concerned.items() if of_cells and note not in said]
 
 
 def _ends(record: Record, key: str) -> Record:
@@ -159,30 +158,24 @@ def range_tables(document: Record) -> Iterator[Table]:
 
 def evidence_tables(document: Record, cell: Record, *, brief: bool = False) -> Iterator[Table]:
     """The other candidates' capital, the large losses against the model, and each year against it."""
-    for table in (_candidates(cell, document["level"], brief), _large_losses(cell), _years(cell, brief)):
+    for table in (_candidates(cell, document["level"]), _large_losses(cell), _years(cell, brief)):
         yield table._replace(title=f"{cell['cell']}: {table.title}") if cell["cell"] else table
 
 
-def _candidates(cell: Record, level: float, brief: bool) -> Table:
+def _candidates(cell: Record, level: float) -> Table:
     candidates = cell["candidates"] if cell["candidates"][1:] else []
-    columns, title = {"family": "family"}, f"VaR at {percent(level)} under the best families by AIC"
-    if cell["family"] == "auto":
-        columns, title = (
-            {"family": "tail", "splice_point": "above"},
-            f"VaR at {percent(level)} under each candidate tail",
-        )
-        candidates = sorted(candidates, key=lambda each: each["value_at_risk"] or 0)
-        if brief and len(candidates) > _CANDIDATES:
-            lowest, *others, highest = candidates
-            heaviest = sorted(others, key=lambda each: -each["weight"])[: _CANDIDATES - 2]
-            title = f"VaR at {percent(level)} under the weightiest and the extreme of {len(candidates)} candidate tails"
-            candidates = [lowest, *(each for each in others if each in heaviest), highest]
-    return table_of(title, columns | {"weight": "weight", "value_at_risk": "VaR"}, candidates, {"weight": 2}, True)
+    columns, which = {"family": "family"}, "the best families by AIC"
+    if cell["family"] == AUTOMATIC:
+        columns, which = {"family": "tail", "splice_point": "above"}, "the weightiest candidate tails"
+        ordered = sorted(candidates, key=lambda each: each["value_at_risk"] or 0)
+        candidates = [each | {"splice_point": float(f"{each['splice_point']:.3g}")} for each in ordered]
+    columns |= {"weight": "weight", "value_at_risk": "VaR"}
+    return table_of(f"VaR at {percent(level)} under {which}", columns, candidates, {"weight": 2}, folded=True)
 
 
 def _large_losses(cell: Record) -> Table:
     columns = {"amount": "above", "observed": "observed", "expected": "expected"}
-    return table_of("The number of large losses", columns, cell["large_losses"], {"expected": 1}, True)
+    return table_of("The number of large losses", columns, cell["large_losses"], {"expected": 1}, folded=True)
 
 
 def _years(cell: Record, brief: bool) -> Table:
@@ -193,4 +186,4 @@ def _years(cell: Record, brief: bool) -> Table:
         years = [year for year in years if year in largest]
     columns = {"year": "year", "count": "losses", "total": "total", "probability": "chance"}
     shown = [year | {"year": str(year["year"])} for year in years]
-    return table_of(title, columns, shown, {"probability": 4}, True)
+    return table_of(title, columns, shown, {"probability": 4}, folded=True)

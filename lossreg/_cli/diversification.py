@@ -10,6 +10,8 @@ from lossreg._analyses.cells import Dependence
 from lossreg._cli.output import Record, figure
 from lossreg._common.messages import attempt
 
+_SUMS_ERROR = 1e-5  # the accuracy that a compound's VaR is held to
+
 
 def describe(portfolio: lr.Portfolio, dependence: Dependence, sums: Sequence[Record], messages: list[str]) -> Record:
     """`sums` has the sum of the cells' VaRs at each level. The figures of the last are also at the top."""
@@ -50,7 +52,8 @@ def saving(risk: Record) -> str:
     """The diversification at one level, in a sentence."""
     if (saved := risk["diversification"]) is None or not (added := saved + risk["value_at_risk"]):
         return ""
-    return f"Diversification: {figure(saved)}, or {saved / added:.1%} of the sum."
+    negative = ", so the sum is no cautious figure" * (saved < -risk["error"] - _SUMS_ERROR * abs(added))
+    return f"Diversification: {figure(saved)}, or {saved / added:.1%} of the sum{negative}."
 
 
 def share_of(risk: Record, name: str) -> Record:

@@ -96,7 +96,7 @@ def _sections(result: Ranking, arguments: argparse.Namespace) -> Iterator[str | 
     if everything:
         yield from (ranking.ranking_table(shown), ranking.risk_table(shown), ranking.candidate_table(shown))
     else:
-        yield from (ranking.parameter_table(shown[:1])._replace(title=""), _overview(shown))
+        yield from (_estimates(shown[0]), _overview(shown))
     yield ranking.gof_table(shown)
     if everything:
         yield ranking.parameter_table(shown)
@@ -120,6 +120,11 @@ def _answer(result: Ranking, arguments: argparse.Namespace) -> Iterator[str]:
     elif "covariates" in result.source.options:
         about.append(f"For a model and its VaR, state the risk, as in {example_risk(result.source)}.")
     yield "\n".join(filter(None, [*text, output.lines(about)]))
+
+
+def _estimates(record: Record) -> Table:
+    table = ranking.parameter_table([record])
+    return Table("", table.headings[1:], [row[1:] for row in table.rows])
 
 
 def _overview(records: list[Record]) -> Table:

@@ -108,13 +108,13 @@ def add_work_options(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead of local processes")
 
 
-def add_output_options(parser: argparse.ArgumentParser, picture: str, *, report: bool = True) -> Any:
+def add_output_options(parser: argparse.ArgumentParser, picture: str, *, of_fits: bool = True) -> Any:
     """Returns their group, for a command to add its own."""
     group = parser.add_argument_group("output")
     add = group.add_argument
-    add("--details", action="store_true", help="print everything, not just the first screen")
     add_json_option(group)
-    if report:
+    if of_fits:
+        add("--details", action="store_true", help="print everything, not just the first screen")
         add("--report", metavar="OUT.xlsx", help="write a workbook for a reviewer")
     add("--plot", metavar="OUT.png", help=f"draw {picture} (png, pdf or svg)")
     add("--force", action="store_true", help="replace output files that exist")

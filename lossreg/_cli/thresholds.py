@@ -14,10 +14,9 @@ examples:
 _COLUMNS = {"threshold": "threshold", "count": "above", "mean_excess": "mean excess", "hill": "Hill"}
 _COLUMNS |= {"xi": "xi", "xi_low": "low", "xi_high": "high", "scale": "scale", "ad": "AD"}
 _DECIMALS = dict.fromkeys(("hill", "xi", "xi_low", "xi_high", "ad"), 2)
-_ROWS_ON_A_SCREEN = 15
 _GUIDE = (
-    "Choose the lowest threshold above which xi stays level and AD is small. Then fit the tail with --family gpd and "
-    "that --threshold."
+    "Choose the lowest threshold above which xi stays between its low and high, and AD is about 1 or less. Then "
+    "fit the tail with --family gpd and that --threshold."
 )
 
 
@@ -31,7 +30,7 @@ def add_commands(subparsers: Any) -> None:
     )
     options.add_inflation_option(options.add_file_options(parser))
     options.add_form_options(parser)
-    options.add_output_options(parser, "each column against the threshold", report=False)
+    options.add_output_options(parser, "each column against the threshold", of_fits=False)
     parser.set_defaults(run=run)
 
 
@@ -47,9 +46,6 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         output.print_json({**source.provenance(), "thresholds": records})
         return 0
-    step = 1 if arguments.details else -(-len(records) // _ROWS_ON_A_SCREEN)
     title = f"The losses of column {source.losses.column!r} above each threshold"
-    more = f"--details gives all {len(records)} thresholds." * (step > 1)
-    table = output.table_of(title, _COLUMNS, records[::step], _DECIMALS)
-    output.show(table, output.lines([*source.losses.notes, _GUIDE, more]))
+    output.show(output.table_of(title, _COLUMNS, records, _DECIMALS), output.lines([*source.losses.notes, _GUIDE]))
     return 0

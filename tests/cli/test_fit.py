@@ -147,7 +147,7 @@ def test_thresholds(run):
     for row in run("thresholds cells.csv --json")["thresholds"]:
         excesses = LOSSES[row["threshold"] < LOSSES] - row["threshold"]
         assert (row["count"], row["mean_excess"]) == (excesses.size, pytest.approx(excesses.mean()))
-    assert len(run("thresholds events.csv --plot t.svg").splitlines()) <= 24
+    assert len(run("thresholds events.csv --plot t.svg").splitlines()) <= 26
     assert "Shape of the tail" in Path("t.svg").read_text()
 
 

@@ -41,7 +41,7 @@ def of_capital(document: Record, source: Source) -> Iterator[Section]:
             at = f"at {percent(risk['level'])}"
             rows += [*_with_ranges(document, risk, f"VaR of the total {at}"), [f"TVaR of the total {at}", risk["tvar"]]]
             rows.append([f"Diversification {at}", risk["diversification"]])
-        yield "The cells together", rows + [["Note", note] for note in portfolio["notes"]]
+        yield "The cells together", rows
         yield f"Each cell's VaR at {percent(document['level'])}", [_of_cell(cell) for cell in document["cells"]]
     rows = [[f"TVaR at {percent(risk['level'])}", risk["tvar"]] for _, risk in levels]
     yield (
