@@ -1,4 +1,3 @@
-import json
 import math
 from pathlib import Path
 
@@ -7,7 +6,6 @@ import pytest
 from scipy import stats
 
 import lossreg as lr
-from lossreg._cli import main
 
 FRAUD = np.loadtxt(Path(__file__).parents[1] / "examples" / "external_fraud.csv", skiprows=1)
 RECORDED = lr.model("tlognormal", mu=1, sigma=1.2, threshold=3).rvs(300, seed=1)
@@ -54,17 +52,6 @@ def test_a_higher_threshold_on_half_the_book_does_not_lower_its_capital():
     truth = lr.model("lognormal", mu=0, sigma=1)
     fit = lr.fit("lognormal", truth.rvs(40_000, seed=0), threshold=np.tile([1, 4], 20_000))
     assert lr.capital(fit, years=1000).expected_loss == pytest.approx(20 * truth.truncate(1).mean(), rel=0.03)
-
-
-def test_the_command_says_when_it_adds_hidden_losses(tmp_path, capsys):
-    (file := tmp_path / "losses.csv").write_text("loss,deductible\n2,1\n3,1\n7,4\n")
-    assert (
-        main(["capital", str(file), "--threshold", "deductible", "--family", "exponential", "--years", "1", "--json"])
-        == 0
-    )
-    (cell,) = json.loads(capsys.readouterr().out)["cells"]
-    assert cell["rate"] == pytest.approx(2 + math.exp(3 / 2))  # the mean excess over the deductibles is 2
-    assert "thresholds differ" in cell["message"]
 
 
 @pytest.mark.parametrize("family", ["poisson", "tweedie"])

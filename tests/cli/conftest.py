@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from cli.inputs import CELLS, EXAMPLES, FRAUD, LOSSES
+from cli.inputs import CELLS, EXAMPLES, FRAUD, LOSSES, write
 from lossreg import _cli
 
 
@@ -15,6 +15,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     for name in ("events.csv", "bands.csv"):
         shutil.copy(EXAMPLES / name, name)
+    write("plain.csv", loss=LOSSES)
     rows = [f"{CELLS[i % 3]},{loss}" for i, loss in enumerate(LOSSES)]
     Path("cells.csv").write_text("\n".join(["cell,loss", *rows, "Lonely,7", f"Total,{LOSSES.sum() + 7}"]))
 

@@ -66,14 +66,14 @@ def test_warnings_come_before_the_figure(run):
 
 @pytest.mark.parametrize("option", ["--family all", "--approach truncate", "--fix sigma=1", "--below-threshold"])
 def test_options_of_a_family_keep_choosing_among_families(run, option):
-    (cell,) = run(f"capital cells.csv --years 3 {option} --json")["cells"]
-    ranked = run(f"fit cells.csv {option.replace('--below-threshold', '')} --json")["fits"]
+    (cell,) = run(f"capital plain.csv --years 3 {option} --json")["cells"]
+    ranked = run(f"fit plain.csv {option.replace('--below-threshold', '')} --json")["fits"]
     assert [each["family"] for each in cell["candidates"]] == [fit["family"] for fit in ranked[:5]]
     assert (cell["family"], cell["value_at_risk"]) == (ranked[0]["family"], cell["candidates"][0]["value_at_risk"])
 
 
 def test_every_level_is_given(run):
-    command = "capital cells.csv --years 30 --family exponential --level 0.9 --level 99.5%"
+    command = "capital plain.csv --years 30 --family exponential --level 0.9 --level 99.5%"
     document = run(f"{command} --bootstrap 5 --jobs 1 --json")
     want = [exponential_var(3, LOSSES.mean(), level) for level in (0.9, 0.995)]
     assert [risk["value_at_risk"] for risk in document["total"]["risk"]] == pytest.approx(want, rel=1e-5)
@@ -84,9 +84,9 @@ def test_every_level_is_given(run):
 
 
 def test_insurance_of_everything_above_an_amount_caps_each_loss(run):
-    (cell,) = run('capital cells.csv --years 3 --family exponential --insurance "unlimited xs 50" --json')["cells"]
+    (cell,) = run('capital plain.csv --years 3 --family exponential --insurance "unlimited xs 50" --json')["cells"]
     assert cell["expected_loss"] == pytest.approx(30 * LOSSES.mean() * -math.expm1(-50 / LOSSES.mean()))
-    assert "net of insurance" in run('capital cells.csv --years 3 --insurance "100 xs 50"')
+    assert "net of insurance" in run('capital plain.csv --years 3 --insurance "100 xs 50"')
 
 
 def test_frequency_and_inflation(run):
@@ -98,8 +98,13 @@ def test_frequency_and_inflation(run):
     restated = np.mean(LOSSES * 1.1 ** (2022.5 - years))
     assert cell["value_at_risk"] == pytest.approx(exponential_var(30, restated, 0.999), rel=1e-5)
     assert len(cell["backtest"]) == 3
-    (cell,) = run(f"{command.replace('exponential', 'lognormal')} --inflation fit")["cells"]
-    assert cell["inflation"] == pytest.approx(math.expm1(np.polyfit(years, np.log(LOSSES), 1)[0]), rel=1e-3)
+
+
+def test_inflation_is_estimated_from_the_dates(run):
+    years = np.arange(90) % 30 + 1990
+    write("dated.csv", year=years, loss=LOSSES * 1.04 ** (years - 1990))
+    (cell,) = run("capital dated.csv --date year --family lognormal --inflation fit --json")["cells"]
+    assert 1 + cell["inflation"] == pytest.approx(1.04 * math.exp(np.polyfit(years, np.log(LOSSES), 1)[0]), rel=1e-5)
 
 
 def test_the_restated_losses_choose_the_family(run):

@@ -98,10 +98,10 @@ def test_a_table_of_bands_gets_pearsons_test(run):
 
 def test_a_ceiling(run):
     below = LOSSES[LOSSES <= 60]
-    document = run("fit cells.csv --ceiling 60 --family exponential --json")
+    document = run("fit plain.csv --ceiling 60 --family exponential --json")
     scale = optimize.brentq(lambda s: s - 60 / math.expm1(60 / s) - below.mean(), 1, 1e4)
     assert (document["n"], document["fits"][0]["params"]["scale"]) == (below.size, pytest.approx(scale, rel=1e-5))
-    assert f"{90 - below.size} more are above the ceiling of 60" in run("fit cells.csv --ceiling 60 --family gamma")
+    assert f"{90 - below.size} more are above the ceiling of 60" in run("fit plain.csv --ceiling 60 --family gamma")
 
 
 def test_covariates_give_no_figure_for_an_unstated_risk(run):
@@ -125,7 +125,7 @@ def test_exposure(run):
 
 
 def test_a_splice_is_one_family_though_it_has_commas(run):
-    fits = run('fit cells.csv --family "splice(lognormal, exponential, at=40), gamma" --json')["fits"]
+    fits = run('fit plain.csv --family "splice(lognormal, exponential, at=40), gamma" --json')["fits"]
     (splice,) = (lr.model(fit["model"]) for fit in fits if fit["family"] != "gamma")
     assert splice.sf(40) == pytest.approx(np.mean(LOSSES > 40), rel=1e-5)
     assert splice.mean_excess(40) == pytest.approx(LOSSES[LOSSES > 40].mean() - 40, rel=1e-5)
@@ -144,7 +144,7 @@ def test_inflation_restates_the_threshold_with_the_loss(run):
 
 
 def test_thresholds(run):
-    for row in run("thresholds cells.csv --json")["thresholds"]:
+    for row in run("thresholds plain.csv --json")["thresholds"]:
         excesses = LOSSES[row["threshold"] < LOSSES] - row["threshold"]
         assert (row["count"], row["mean_excess"]) == (excesses.size, pytest.approx(excesses.mean()))
     assert len(run("thresholds events.csv --plot t.svg").splitlines()) <= 26
