@@ -185,19 +185,20 @@ def _work_out(
         sample = prepare(part.losses, **part.data)
         cell.fitted = choice.fit(sample)
         year = capital(best_of(cell.fitted), level=levels[-1], dates=part.dates, **terms)
-        if year.inflation and choice.automatic:
-            cell.fitted = year.fit
+        basis = year._required("A cell")
+        if choice.automatic:
+            cell.fitted = basis.fit
         elif year.inflation:  # It is the restated losses that must choose among the families.
-            factors = year.period.trend_factors(part.dates, year.inflation)
+            factors = basis.period.trend_factors(part.dates, year.inflation)
             cell.fitted = choice.fit(sample.scaled(factors[sample.positions]))
-            year = Capital._on(replace(year._basis, fit=best_of(cell.fitted)), year.level)
+            year = Capital._on(replace(basis, fit=best_of(cell.fitted)), year.level)
     except LossregError as error:
         cell.messages.append(str(error))
     else:
         cell.capital = year
         cell.figures = [_figures(year._at(level), confidence, cell.messages) for level in levels]
         if cell.status != "failed":
-            _add_evidence(cell, year)
+            _add_evidence(cell, year, cell.fitted)
     for texts in (cell.warnings, cell.messages):
         texts[:] = [reword_positions(t, lambda name, i: f"{name}[{part.positions[i]}]") for t in texts if t]
     return cell
@@ -208,21 +209,21 @@ def _figures(year: Capital, confidence: float, messages: list[str]) -> Figures:
     return Figures(year.level, **figures, range=attempt(partial(year.range, confidence), messages))
 
 
-def _add_evidence(cell: Cell, year: Capital) -> None:
+def _add_evidence(cell: Cell, year: Capital, fitted: Fit | Comparison) -> None:
     def evidence(name: str) -> list[Any]:
         return list(attempt(partial(getattr, year, name), cell.messages) or ())
 
     cell.warnings = evidence("warnings")
-    cell.messages += [*evidence("notes"), year.fit.message]
+    cell.messages += [*evidence("notes"), best_of(fitted).message]
     cell.large_losses, cell.backtest = ([row._asdict() for row in evidence(n)] for n in ("large_losses", "backtest"))
-    if not isinstance(cell.fitted, Comparison):
+    if not isinstance(fitted, Comparison):
         cell.candidates = [row._asdict() for row in evidence("candidates")]
         return
-    cell.warnings[:0] = cell.fitted.notes
-    for fit in islice((row for row in cell.fitted if isinstance(row, Fit)), _FAMILIES_SHOWN):
-        other = year if fit is cell.fitted.best else attempt(partial(year._refitted, fit), [])
+    cell.warnings[:0] = fitted.notes
+    for fit in islice((row for row in fitted if isinstance(row, Fit)), _FAMILIES_SHOWN):
+        other = year if fit is fitted.best else attempt(partial(year._refitted, fit), [])
         figure = other and attempt(partial(getattr, other, "value_at_risk"), [])
-        weight = cell.fitted.weights[fit.family]
+        weight = fitted.weights[fit.family]
         cell.candidates.append({"family": fit.family, "splice_point": None, "weight": weight, "value_at_risk": figure})
 
 
@@ -244,7 +245,7 @@ class _Replicate:
         years: dict[str, Capital] = {}
         outcomes: list[list[float] | str] = []
         for name, original in self.capitals.items():
-            fit = refitted(original.fit, self.parametric, self.seeds[name], index)
+            fit = refitted(original._required("A bootstrap").fit, self.parametric, self.seeds[name], index)
             try:
                 if not isinstance(fit, str):
                     year = original._refitted(fit)

@@ -51,7 +51,7 @@ def curves_of(rows: Fit | Iterable[object], most: int) -> Drawn:
     models = [model, *(fit._standardised()[1] for fit in others)]
     curves = [Curve(fit.family, colour_of(fit.family), each) for fit, each in zip(fits, models, strict=True)]
     if isinstance(first, AutomaticFit) and not others and most > 1:
-        tails = {}
+        tails: dict[str, Curve] = {}
         for each in first.candidates:
             label = f"{each.family} above {amount(each.splice_point)}"
             tails.setdefault(each.family, Curve(label, colour_of(each.family), each.model))

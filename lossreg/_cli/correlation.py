@@ -9,7 +9,7 @@ import numpy as np
 import lossreg as lr
 from lossreg._cli import values
 from lossreg._errors import suggestion
-from lossreg._files.layout import key
+from lossreg._files.headings import key
 from lossreg._files.limits import read_file
 from lossreg._files.numbers import is_number, quote
 from lossreg._files.table import rows_of

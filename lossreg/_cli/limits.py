@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     if max(arguments.deductible, default=0) > cap:
         raise lr.LossregError(f"A deductible cannot be above the basic limit of {figure(cap)}.")
     notes = list(_warnings(model, arguments))
-    basic = arguments.basic or min(arguments.limit, default=None)
+    basic: Any = arguments.basic or min(arguments.limit, default=None)
 
     def cost(limit: float) -> float | None:
         return attempt(lambda: model.lev(limit) if limit < math.inf else model.mean(), notes)

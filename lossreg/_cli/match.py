@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -82,7 +83,7 @@ def _quantile(text: str) -> tuple[float, float]:
 
 def _matched(model: lr.Model, arguments: argparse.Namespace, notes: list[str]) -> list[Record]:
     """Each figure that was given, beside the model's."""
-    wanted = [
+    wanted: list[tuple[str, float | None, Callable[[], float]]] = [
         ("mean", arguments.mean, model.mean),
         ("standard deviation", arguments.std, model.std),
         ("CV", arguments.cv, lambda: model.std() / model.mean()),

@@ -11,7 +11,7 @@ from lossreg._cli.correlation import read_correlation
 from lossreg._cli.measures import TAIL, measure
 from lossreg._cli.output import Record, figure, percent, table_of
 from lossreg._common.messages import attempt
-from lossreg._files.layout import key
+from lossreg._files.headings import key
 
 _EXAMPLES = """\
 examples:

@@ -40,7 +40,6 @@ def describe(
     risk: Mapping[str, Any] | None = None,
 ) -> Ranking:
     """Unless `levels` is None, with standard errors and risk measures. Under covariates they are those of `risk`."""
-    ranked = isinstance(fitted, lr.Comparison)
     rows, weights = (list(fitted), fitted.weights) if isinstance(fitted, lr.Comparison) else ([fitted], {})
     fits = [row for row in rows if isinstance(row, lr.Fit)]
     sample = fits[0].sample if fits else source.sample()
@@ -48,7 +47,7 @@ def describe(
     records = [_record(row, weights.get(row.family), levels, risk) for row in rows]
     for record in records:
         record["message"] = source.reworded(record["message"])
-    warnings = dict.fromkeys([*(fitted.notes if ranked else ()), *sample.notes])
+    warnings = dict.fromkeys([*getattr(fitted, "notes", ()), *sample.notes])
     ranking = Ranking(source, counts, fits, records, list(map(source.reworded, warnings)))
     if not fits:
         reasons = dict.fromkeys(record["message"] for record in records)

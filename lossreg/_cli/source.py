@@ -14,7 +14,7 @@ from lossreg._cli.output import Record, figure, percent, plural
 from lossreg._common.messages import reword_positions
 from lossreg._errors import suggestion
 from lossreg._files.dates import DateUse
-from lossreg._files.layout import key
+from lossreg._files.headings import key
 from lossreg._files.limits import read_file
 from lossreg._files.losses import Losses, extract_losses
 from lossreg._files.numbers import is_number, quote, read_number

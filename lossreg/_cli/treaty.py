@@ -54,9 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise lr.LossregError("--rate is the price of a reinstatement. Say how many there are, with --reinstatements.")
     severity, rates = values.read_model(arguments.model), arguments.rate or [1.0]
     count = values.read_count(arguments.count)
-    treaty = lr.excess_of_loss(
-        count, severity, *layer, arguments.aggregate_deductible, reinstatements, rates if rates[1:] else rates[0]
-    )
+    terms = arguments.aggregate_deductible, reinstatements, rates if rates[1:] else rates[0]
+    treaty = lr.excess_of_loss(count, severity, layer.attachment, layer.limit, *terms)
     notes: list[str] = []
     if layer.attachment < (least := severity.support[0]):
         notes.append(
@@ -90,8 +89,8 @@ def run(arguments: argparse.Namespace) -> int:
     if document["probability"] is not None:
         lines.append(f"The treaty pays in {percent(document['probability'], 4)} of years.")
     risk = table_of("The treaty's loss in a year", {"level": "level", **TAIL}, document["risk"])
-    terms = output.wrap(f"{_terms(arguments, rates)} The count is {count}.")
-    output.show(output.lines(lines), output.bullets("Notes", notes), terms, risk)
+    said = output.wrap(f"{_terms(arguments, rates)} The count is {count}.")
+    output.show(output.lines(lines), output.bullets("Notes", notes), said, risk)
     return 0
 
 
