@@ -33,7 +33,7 @@ def assert_still_holds(old, new):
         for pair in zip(old, new, strict=True):
             assert_still_holds(*pair)
     else:
-        assert new == pytest.approx(old, rel=TOLERANCE)
+        assert new == (pytest.approx(old, rel=TOLERANCE) if isinstance(old, float) else old)
 
 
 def test_pickles(folder, stored):

@@ -46,19 +46,17 @@ def large_losses(basis: Basis) -> list[LargeLosses]:
     ranks = [rank for rank in _RANKS if rank <= max(_LARGEST_SHARE * sample.n, 1)]
     places = np.minimum(np.searchsorted(np.cumsum(sample.weights[order]), ranks), order.size - 1)
     amounts = np.unique(sample.values[order[places]])[::-1]
-    behind, chances = multiplicities(model, sample), reaching(model, amounts)
-    hidden = 0.0 if sample.ceilings is None else model.sf(sample.ceilings)
-    own = reaching(model, sample.values) if (vague := ~sample.exact & (sample.values < sample.limits)).any() else None
+    amounts = amounts[amounts < (sample.ceiling or np.inf)]
+    behind, hidden = multiplicities(model, sample), 0.0 if sample.ceilings is None else model.sf(sample.ceilings)
+    # A loss in a band, or censored short of its limit, is observed to reach an amount with the model's probability.
+    vague = np.flatnonzero(~sample.exact & (sample.values < sample.limits))
+    start, end = (model.sf(ends[vague]) for ends in sample.band_ends())
     rows = []
-    for amount, chance in zip(amounts, chances, strict=True):
-        shown = sample.limits >= amount
-        expected = np.minimum(behind * np.maximum(chance - hidden, 0.0), sample.weights) @ shown
-        if own is not None:  # less those that may have reached the amount unseen, in a band or censored
-            beyond = 0.0 if sample.uppers is None else model.sf(np.where(sample.banded, sample.uppers, np.inf))
-            unseen = vague & shown & (sample.values < amount)
-            expected -= sample.weights[unseen] @ np.nan_to_num(np.maximum(chance - beyond, 0) / (own - beyond))[unseen]
-        observed = float(sample.weights[sample.values >= amount].sum())
-        rows.append(LargeLosses(float(amount), observed, max(float(expected), 0.0)))
+    for amount, chance in zip(amounts, reaching(model, amounts), strict=True):
+        shown, reached = sample.limits >= amount, (sample.values >= amount) * 1.0
+        reached[vague] = np.fmax(reached[vague], np.clip((chance - end) / (start - end), 0.0, 1.0))
+        expected = np.clip(behind * (chance - hidden), 0.0, sample.weights) @ shown
+        rows.append(LargeLosses(float(amount), _whole((sample.weights * reached) @ shown), float(expected)))
     return rows
 
 

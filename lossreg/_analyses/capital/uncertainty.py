@@ -31,19 +31,24 @@ class _Approximation:
         self.probabilities = np.exp(np.append(logs * (1 - _NODES) / 2, logs))
         self._weights = self.probabilities * np.append(-logs * _WEIGHTS / 2, 1.0)
 
-    def __call__(self, amounts: Array) -> Array:
+    def _moments(self, amounts: Array) -> tuple[Array, Array, Array]:
+        """The largest amount after insurance, and in units of it the mean and the mean square."""
         amounts = self._basis.net_amounts(amounts)
-        mean, square = amounts @ self._weights, amounts**2 @ self._weights
+        unit = np.abs(amounts[..., -1:]) + np.finfo(float).tiny
+        return unit[..., 0], (amounts / unit) @ self._weights, (amounts / unit) ** 2 @ self._weights
+
+    def __call__(self, amounts: Array) -> Array:
+        unit, mean, square = self._moments(amounts)
         variance = np.maximum(self._rate * square + self._extra_variance * mean**2, 0.0)
-        return self._rate * mean + np.hypot(self._z * np.sqrt(variance), amounts[..., -1])
+        return unit * (self._rate * mean + np.hypot(self._z * np.sqrt(variance), 1.0))
 
     def of(self, severity: Model) -> float:
         return float(self(severity.isf(self.probabilities)))
 
-    def body_error(self, amounts: Array, n: float) -> float:
-        """The standard error of the year's mean that is due to the sizes of n losses that have these amounts."""
-        mean, square = amounts @ self._weights, amounts**2 @ self._weights
-        return self._rate * math.sqrt(max(square - mean**2, 0.0) / n)
+    def error_of_mean(self, amounts: Array, n: float) -> float:
+        """The standard error of the year's mean that is due to the sizes of n losses with these quantiles."""
+        unit, mean, square = self._moments(amounts)
+        return float(self._rate * unit * math.sqrt(max(square - mean**2, 0.0) / n))
 
 
 @np.errstate(all="ignore")
@@ -65,11 +70,11 @@ def capital_range(
     if isinstance(basis.fit, AutomaticFit):
         own = basis.gross.isf(approximation.probabilities)
         tails = basis.fit._quantiles(approximation.probabilities, basis.risk)
-        figures = approximation(np.where(np.isnan(tails), own, tails)) * figure / centre
+        figures = approximation(np.where(np.isnan(tails), own, tails)) * (figure / centre)
         low, high = np.quantile(figures, [(1 - confidence) / 2, (1 + confidence) / 2], method="nearest")
         # The tails share one body, and the weight of each is taken as known.
-        body = basis.net_amounts(np.minimum(own, np.nanmedian(np.nanmin(tails, axis=1))))
-        error = math.hypot(error, approximation.body_error(body, basis.sample.n) / centre)
+        body = np.minimum(own, np.median(np.fmin.reduce(tails, axis=1, initial=np.inf)))
+        error = math.hypot(error, approximation.error_of_mean(body, basis.sample.n) / centre)
     else:
         low, high = _profile(basis, level, confidence, exact, figure / centre)
     margin = float(ndtri((1 + confidence) / 2)) * error

@@ -26,15 +26,19 @@ def data_warnings(basis: Basis, level: float, figure: float, large: Sequence[Lar
     """That the large losses contradict the model, or that one of them alone exceeds the figure."""
 
     def chance(row: LargeLosses) -> float:
+        # Equal losses may have been rounded up to their amount, so any number of them may really have reached it.
+        tied = float(basis.sample.weights @ (basis.sample.exact & (basis.sample.values == row.amount)))
+        count = min(max(row.expected, row.observed - max(tied - 1, 0)), row.observed)
+        if row.expected / _MATERIAL <= count <= row.expected * _MATERIAL:
+            return 1.0
         # At the k-th largest loss, the expected number has a gamma law of shape k.
-        return float(min(gammainc(row.observed, row.expected), gammaincc(row.observed, row.expected)))
+        return float(min(gammainc(count, row.expected), gammaincc(count, row.expected)))
 
-    doubtful = [row for row in large if not row.expected / _MATERIAL <= row.observed <= row.expected * _MATERIAL]
-    if doubtful and chance(worst := min(doubtful, key=chance)) < _SURPRISE:
+    if large and chance(worst := min(large, key=chance)) < _SURPRISE:
         light = worst.observed > worst.expected
         yield (
-            f"The data contradict the model: it expects {worst.expected:,.3g} losses of {amount(worst.amount)} or "
-            f"more, and there {'was' if worst.observed == 1 else 'were'} {worst.observed:,g}. Its tail is too "
+            f"The data contradict the model: it expects {amount(worst.expected)} losses of {amount(worst.amount)} or "
+            f"more, and there {'was' if worst.observed == 1 else 'were'} {amount(worst.observed, 4)}. Its tail is too "
             f"{'light, so the figure is probably too low' if light else 'heavy, so the figure is probably too high'}."
         )
     elif large and basis.period.years * (1 - level) < 10 * _SURPRISE and basis.stated_count is None:

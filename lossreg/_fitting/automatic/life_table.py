@@ -17,7 +17,7 @@ from lossreg._numerics.arrays import Array
 _LARGEST_TAIL = 0.9  # the share of the losses above the lowest splice point
 _CLASS_WIDTH = 0.35  # in the log-odds of that share. Each class has about 70% of the losses of the one before
 _CLASSES_PER_SPLICE_POINT = 2  # so each tail has about half the losses of the one before
-_FEWEST_IN_TAIL = 8
+_FEWEST_IN_TAIL, _MOST_PER_AMOUNT = 8, 2  # so a tail has four different amounts at least
 _LEAST_TAIL_HAZARD = 1.0  # a tail of which limits hide over 1 / e says too little about its shape
 _EM_STEPS = 30
 
@@ -25,8 +25,9 @@ _EM_STEPS = 30
 class LifeTable:
     """Classes between `edges`, with `splice_points` as indices of the edges at which a tail may begin.
 
-    `ties` is Kish's design effect: a class counts for that many times less where its losses share amounts, since a
-    standard settlement is one fact about the law's shape however often it is paid.
+    A class counts for `ties` times less where losses heap on some of its amounts, since a standard settlement is one
+    fact about the law's shape however often it is paid. That is a design effect, with each amount's excess over its
+    neighbours as a cluster. Amounts that are all rounded alike have no such excess, and lose nothing.
     """
 
     def __init__(self, sample: Sample, observed: Observed) -> None:
@@ -36,18 +37,20 @@ class LifeTable:
 
         amounts, which = np.unique(sample.values[sample.exact], return_inverse=True)
         counts = np.bincount(which, sample.weights[sample.exact], amounts.size)
-        self.exact, squares = self._by_class(amounts, counts), self._by_class(amounts, counts * counts)
+        beside = np.pad(counts, 1)
+        heaps = np.maximum(counts - np.maximum(beside[:-2], beside[2:]), 0.0)
+        self.exact = self._by_class(amounts, counts)
         self.banded, band_exposure, entered = self._bands(sample, observed)
         ended = ~sample.banded
         self.exposure = self._crossed(sample.values[ended], sample.weights[ended]) + band_exposure
         self.exposure = np.maximum(self.exposure - self._crossed(sample.thresholds, entered), 0.0)
 
         losses = self.exact + self.banded
-        self.ties = np.fmax((squares + self.banded) / losses, 1.0)
+        self.ties = 1 + np.nan_to_num(self._by_class(amounts, heaps * heaps) / losses)
         self.information = losses / self.ties
         self.hazards = self._free_hazards()
-        hazard_above = sum_from(self.hazards)
-        enough = (sum_from(self.information) >= _FEWEST_IN_TAIL) & (hazard_above >= _LEAST_TAIL_HAZARD)
+        varied = self._by_class(amounts, np.minimum(counts, _MOST_PER_AMOUNT)) + self.banded
+        enough = (sum_from(varied) >= _FEWEST_IN_TAIL) & (sum_from(self.hazards) >= _LEAST_TAIL_HAZARD)
         self.splice_points = np.union1d(possible[enough[possible]], [0]).astype(int)
 
     def loglik(self, hazards: Array) -> Array:
