@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from lossreg._errors import LossregError
-from lossreg._fitting.automatic import AUTOMATIC, fit_automatic
+from lossreg._fitting.automatic import AUTOMATIC, AutomaticFit
 from lossreg._fitting.comparison import Comparison, best_of, rank
 from lossreg._fitting.preparation import prepare
 from lossreg._fitting.result import Fit
@@ -84,7 +84,7 @@ def fit(
     if isinstance(family, str) and family.strip().lower() == AUTOMATIC and AUTOMATIC not in registry().by_family:
         if fixed or approach is not None:
             raise LossregError("fixed and approach are for a named family; the automatic model takes neither.")
-        return fit_automatic(sample)
+        return AutomaticFit(sample)
     return best_of(family, sample, fixed, approach)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lossreg._analyses.capital.frequency import NEGATIVE_BINOMIAL, POISSON, YearlyCounts, multiplicities
+from lossreg._analyses.capital.frequency import NEGATIVE_BINOMIAL, POISSON, YearlyCounts, chance_between, multiplicities
 from lossreg._analyses.capital.inflation import Inflation
 from lossreg._analyses.capital.period import Period
 from lossreg._errors import LossregError
@@ -68,10 +68,10 @@ class Basis:
         if not self.below_threshold:
             return self.recorded
         need = "below_threshold needs a law for the unrecorded losses, and"
-        if isinstance(fit, AutomaticFit) and fit.ground_up is None:
+        if isinstance(fit, AutomaticFit) and (fit.threshold or fit.sample.ceilings is not None):
             raise LossregError(f"{need} the automatic model describes only what was observed. Name a family.")
         if self.risk is not None:
-            raise LossregError(f"{need} a fit with covariates gives only that of a recorded loss.")
+            return fit.at(self.risk, ground_up=True)
         if fit.ground_up is None:
             raise LossregError(
                 f"{need} this {fit.family} fit models only the excess over the threshold. "
@@ -94,10 +94,24 @@ class Basis:
     def adds_unrecorded(self) -> bool:
         """Whether a recorded loss stands for others too, which its threshold or ceiling would have hidden."""
         ceilings = self.sample.ceilings
-        return self.below_threshold or thresholds_differ(self.fit.sample) or (ceilings is not None and np.ptp(ceilings))
+        ceilings_differ = ceilings is not None and bool(ceilings.min() < ceilings.max())
+        return self.below_threshold or thresholds_differ(self.fit.sample) or ceilings_differ
 
     def multiplicities(self, severity: Model) -> Array:
-        return multiplicities(severity, self.sample) if self.adds_unrecorded else self.sample.weights
+        """How many losses each row stands for. With covariates, each row has its own law in place of `severity`."""
+        if not self.adds_unrecorded:
+            return self.sample.weights
+        if self.risk is None:
+            return multiplicities(severity._law, self.sample)
+        whole, behind = self.fit.sample, np.empty(self.rows.size)
+        bounds = (-np.inf, np.inf) if self.below_threshold else (whole.threshold or -np.inf, whole.ceiling or np.inf)
+        for group in self.fit._groups():
+            lower, upper = (group.inward(np.full(behind.size, bound)) for bound in bounds)
+            ceilings = None if whole.ceilings is None else group.inward(whole.ceilings)
+            counted = chance_between(group.law, lower, upper)
+            recorded = chance_between(group.law, group.inward(whole.thresholds), ceilings)
+            behind[group.rows] = whole.weights[group.rows] * counted / recorded
+        return behind[self.rows]
 
     @cached_property
     def _multiplicities(self) -> Array:

@@ -89,6 +89,8 @@ def capital(
         raise LossregError(
             f"This fit has covariates, so capital needs the risk that it is for, as in risk={covariates.example()}."
         )
+    if fit.sample.exposure is not None:
+        raise LossregError("capital needs a fit to amounts, and this one is to counts. Pass its model as frequency.")
     if covariates is None and risk is not None:
         raise LossregError("risk is for a fit with covariates, and this fit has none.")
     period = period_of(dates, years)
@@ -108,7 +110,7 @@ def _times(dates: Any, sample: Sample, period: Period) -> Array:
     times = times_of(dates)
     used, given = sample.values.size, sample.n_given
     if times.size not in (used, given):
-        raise LossregError(f"dates has {times.size} values but there are {given} losses; give one for each.")
+        raise LossregError(f"dates has {times.size} values but there are {given or used} losses; give one for each.")
     if period.start is None or period.end is None or times.min() < period.start or times.max() > period.end:
         raise LossregError(f"Some dates lie outside the period of {period}.")
     return times if times.size == used else times[sample.positions]

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lossreg._analyses.capital.basis import Basis
-from lossreg._analyses.capital.frequency import multiplicities, reaching
+from lossreg._analyses.capital.frequency import chance_between, multiplicities
 from lossreg._errors import AccuracyError
 from lossreg._fitting.sample import Sample, thresholds_differ
 from lossreg._models import building
+from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
 
 _RANKS = (1, 3, 10, 30, 100)
@@ -39,20 +40,19 @@ class YearTotal(NamedTuple):
     probability: float | None
 
 
-def large_losses(basis: Basis) -> list[LargeLosses]:
+def large_losses(sample: Sample, model: Model) -> list[LargeLosses]:
     """At the largest loss, the third largest, the tenth and so on. A loss counts only if its limit let it show."""
-    sample, model = basis.sample, basis.recorded
     order = np.argsort(-sample.values, kind="stable")
     ranks = [rank for rank in _RANKS if rank <= max(_LARGEST_SHARE * sample.n, 1)]
     places = np.minimum(np.searchsorted(np.cumsum(sample.weights[order]), ranks), order.size - 1)
     amounts = np.unique(sample.values[order[places]])[::-1]
     amounts = amounts[amounts < (sample.ceiling or np.inf)]
-    behind, hidden = multiplicities(model, sample), 0.0 if sample.ceilings is None else model.sf(sample.ceilings)
+    behind, hidden = multiplicities(model._law, sample), 0.0 if sample.ceilings is None else model.sf(sample.ceilings)
     # A loss in a band, or censored short of its limit, is observed to reach an amount with the model's probability.
     vague = np.flatnonzero(~sample.exact & (sample.values < sample.limits))
     start, end = (model.sf(ends[vague]) for ends in sample.band_ends())
     rows = []
-    for amount, chance in zip(amounts, reaching(model, amounts), strict=True):
+    for amount, chance in zip(amounts, chance_between(model._law, amounts), strict=True):
         shown, reached = sample.limits >= amount, (sample.values >= amount) * 1.0
         reached[vague] = np.fmax(reached[vague], np.clip((chance - end) / (start - end), 0.0, 1.0))
         expected = np.clip(behind * (chance - hidden), 0.0, sample.weights) @ shown
@@ -62,7 +62,7 @@ def large_losses(basis: Basis) -> list[LargeLosses]:
 
 def backtest(basis: Basis) -> list[YearTotal]:
     """Each year's recorded total, against the law of a year of recorded losses. A part year has its share."""
-    if (yearly := basis.yearly) is None:
+    if (yearly := basis.yearly) is None or basis.risk is not None:  # past years were of other risks
         return []
     totals, shares = basis.by_year(basis.sample.weights * basis.sample.typical), basis.period.calendar()[1]
     rate = float(basis.multiplicities(basis.recorded).sum()) / basis.period.years

@@ -8,9 +8,10 @@ from scipy.special import chdtri, stdtr
 
 from lossreg._errors import AccuracyError, LossregError, NoMLEError
 from lossreg._fitting.entry import fit
+from lossreg._fitting.groups import just_below
 from lossreg._fitting.sample import Sample
-from lossreg._models.model import Model
-from lossreg._numerics.arrays import Array, patch
+from lossreg._laws.base import Law
+from lossreg._numerics.arrays import Array
 
 POISSON, NEGATIVE_BINOMIAL = "poisson", "negative_binomial"
 
@@ -34,20 +35,22 @@ class Trend(NamedTuple):
     latest: float
 
 
-def multiplicities(severity: Model, sample: Sample) -> Array:
+def multiplicities(law: Law, sample: Sample) -> Array:
     """How many losses of this law each row stands for: its weight over the chance that it was recorded."""
-    thresholds, which = np.unique(sample.thresholds, return_inverse=True)
-    recorded = reaching(severity, thresholds)[which]
-    if sample.ceilings is not None:
-        recorded = recorded - severity.sf(sample.ceilings)
+    if sample.ceilings is None:
+        thresholds, which = np.unique(sample.thresholds, return_inverse=True)
+        recorded = chance_between(law, thresholds)[which]
+    else:
+        recorded = chance_between(law, sample.thresholds, sample.ceilings)
     if recorded.min() < _LEAST_RECORDED:
         raise AccuracyError("The fit leaves next to nothing above the threshold, so the rate of all losses overflows.")
     return sample.weights / recorded
 
 
-def reaching(severity: Model, amounts: Array) -> Array:
-    """P(X >= amount): a loss that equals its threshold is recorded."""
-    return patch(np.zeros(amounts.size), severity._law.is_atom(amounts), severity.pdf, amounts) + severity.sf(amounts)
+@np.errstate(all="ignore")
+def chance_between(law: Law, lower: Array, upper: Array | None = None) -> Array:
+    """P(lower <= X <= upper): a loss that equals its threshold is recorded."""
+    return law.sf(just_below(law, lower)) - (0.0 if upper is None else law.sf(upper))
 
 
 def dispersion(yearly: YearlyCounts, tested: bool) -> float | None:

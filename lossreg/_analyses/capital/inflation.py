@@ -52,7 +52,9 @@ def _estimated(fit: Fit, times: Array) -> Inflation:
     columns = {} if fit.sample.covariates is None else fit.sample.covariates.columns
     sample, best = replace(fit.sample, covariates=Covariates({**columns, _TIME: Column(times - times.mean())})), None
     with suppress(NoMLEError):
-        best = likeliest_regression(sample) if isinstance(fit, AutomaticFit) else fit._refit(sample)
+        # A shifted family's scale is that of the excess, whose trend is not that of the losses.
+        own = not isinstance(fit, AutomaticFit) and not (fit.approach == "shift" and fit.threshold)
+        best = fit._refit(sample) if own else likeliest_regression(sample)
     if best is None or not (error := best.stderr[_TIME]) or 2 * _Z * error > _WIDEST_INTERVAL:
         raise LossregError(
             "These losses do not determine their inflation. Above a fixed threshold, inflation of a heavy tail raises "

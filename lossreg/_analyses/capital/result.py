@@ -19,7 +19,7 @@ from lossreg._analyses.capital.uncertainty import capital_range
 from lossreg._common.arguments import number
 from lossreg._common.tables import Rows, Tabular
 from lossreg._errors import LossregError
-from lossreg._fitting.automatic import AutomaticFit, fit_automatic
+from lossreg._fitting.automatic import AutomaticFit
 from lossreg._fitting.result import Fit
 from lossreg._models import building
 from lossreg._models.model import Model
@@ -228,10 +228,8 @@ class Capital(Tabular):
     @cached_property
     def large_losses(self) -> Rows[evidence.LargeLosses]:
         """For some large `amount`s, the losses that reached it, `observed` and `expected`, before any insurance."""
-        if self._basis is None or self._basis.risk is not None:
-            return Rows()
         with np.errstate(all="ignore"):
-            return Rows(evidence.large_losses(self._basis))
+            return Rows(() if self._basis is None else evidence.large_losses(*self._basis.fit._standardised()))
 
     @cached_property
     def backtest(self) -> Rows[evidence.YearTotal]:
@@ -253,7 +251,7 @@ class Capital(Tabular):
     def _against_the_automatic_model(self, basis: Basis) -> Iterator[str]:
         if not (isinstance(basis.fit, AutomaticFit) or basis.below_threshold or basis.risk):
             with suppress(LossregError):
-                rival = self._on(replace(basis, fit=fit_automatic(basis.fit.sample)), self.level)
+                rival = self._on(replace(basis, fit=AutomaticFit(basis.fit.sample)), self.level)
                 yield from wording.rival_warning(
                     basis.fit.family, self.value_at_risk, rival.value_at_risk, rival.range()
                 )

@@ -91,7 +91,7 @@ def _profile(
 
     def approximate(severity: Model) -> float:
         rate, approximation = basis.rate, shared
-        if basis.adds_unrecorded and basis.stated_count is None:
+        if basis.adds_unrecorded and not (basis.stated_count or basis.risk):
             rate = float(basis.multiplicities(severity).sum()) / basis.period.years
             approximation = _Approximation(basis, rate, level)
         tried[figure := approximation.of(severity)] = rate, severity
@@ -103,7 +103,7 @@ def _profile(
         except (KeyError, LossregError):
             return end * correction
 
-    if not basis.fit._problem.likelihood.free:
+    if not basis.fit._n_estimated:
         return corrected(approximate(basis.gross)), corrected(approximate(basis.gross))
     low, high = basis.fit._model_interval(approximate, confidence, basis.risk, basis.below_threshold)
     return corrected(low), corrected(high) if high < math.inf else high

@@ -41,7 +41,7 @@ def data_warnings(basis: Basis, level: float, figure: float, large: Sequence[Lar
             f"more, and there {'was' if worst.observed == 1 else 'were'} {amount(worst.observed, 4)}. Its tail is too "
             f"{'light, so the figure is probably too low' if light else 'heavy, so the figure is probably too high'}."
         )
-    elif large and basis.period.years * (1 - level) < 10 * _SURPRISE and basis.stated_count is None:
+    elif large and basis.period.years * (1 - level) < 10 * _SURPRISE and not (basis.stated_count or basis.risk):
         kept = float(basis.net_amounts(np.array(large[0].amount)))
         if kept > figure:
             yield f"The data contradict the model: one loss alone, of {amount(kept)}, exceeds the figure."

@@ -2,10 +2,10 @@
 
 import copy
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -14,73 +14,39 @@ from lossreg._common.tables import Rows, as_text
 from lossreg._errors import LossregError, NoMLEError
 from lossreg._fitting.automatic.severity import Candidate, Severities
 from lossreg._fitting.fitting import fit_sample
+from lossreg._fitting.groups import Group
 from lossreg._fitting.result import Fit
 from lossreg._fitting.sample import Sample
+from lossreg._fitting.summary import describe_losses, wrapped
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
 
 AUTOMATIC = "auto"
 
-_REGRESSION_FAMILIES = ("lognormal", "loglogistic")  # a light and a heavy tail on the log scale; both always converge
+_REGRESSION_FAMILIES = ("lognormal", "loglogistic")  # a light and a heavy tail on the log scale
 _SHOWN_CANDIDATES = 5
+_NO_LIKELIHOOD = (
+    "The automatic model has no parameters or likelihood of its own. For its uncertainty use "
+    "lossreg.capital(fit, years).range() or lossreg.bootstrap, or else name a family."
+)
 
 
 class AutomaticFit(Fit):
-    """The result of ``lossreg.fit("auto", ...)``: a `Fit` with `candidates`, and with no parameters or likelihood."""
+    """The result of ``lossreg.fit("auto", ...)``: a `Fit` with `candidates`, and with no parameters or likelihood.
 
-    def __init__(self, sample: Sample, regression: Fit | None) -> None:
-        self.family, self.approach, self.status = AUTOMATIC, "truncate", "ok"
-        self.sample, self.threshold, self._regression = sample, sample.threshold, regression
+    With covariates, a regression first restates each loss to the average risk, and the model is that of those losses.
+    """
+
+    def __init__(self, sample: Sample) -> None:
+        if sample.exposure is not None:
+            raise LossregError("exposure is for counts, and the automatic model is for amounts. Fit 'counts' instead.")
+        self.family, self.approach, self.status, self.fixed = AUTOMATIC, "truncate", "ok", {}
+        self.sample, self.threshold = sample, sample.threshold
         self.loglik = self.aic = self.bic = None  # type: ignore[assignment]
+        self._regression = None if sample.covariates is None else likeliest_regression(sample)
         self._severities = Severities(self._at_average_risk())
         self._tail = self._severities.central()
         self._base = self._severities.model(self._tail)
-
-    def _at_average_risk(self) -> Sample:
-        """The losses as they would be at the average covariates."""
-        if self.sample.covariates is None:
-            return self.sample
-        return replace(self.sample.scaled(1 / self._factors(self.sample.covariates.design())), covariates=None)
-
-    def _factors(self, design: Array) -> Array:
-        assert self.sample.covariates is not None
-        slopes = np.array([self.coefficients[name] for name in self.sample.covariates.names])
-        return np.exp((design - np.average(self.sample.covariates.design(), 0, self.sample.weights)) @ slopes)
-
-    def _with(self, candidate: Candidate) -> "AutomaticFit":
-        """This fit with a candidate's model in place of its own."""
-        other = copy.copy(self)
-        other._base = candidate.model
-        return other
-
-    @property
-    def model(self) -> Model:  # type: ignore[override]
-        """The law of a recorded loss: the observed body, spliced to a tail."""
-        if (covariates := self.sample.covariates) is not None:
-            raise LossregError(f"With covariates the law depends on the risk: use fit.at({covariates.example()}).")
-        return self._base
-
-    @property
-    def coefficients(self) -> dict[str, float]:
-        """The effects of the covariates on the logarithm of a loss."""
-        return {} if self._regression is None else self._regression.coefficients
-
-    def at(self, risk: Mapping[str, Any]) -> Model:
-        """The law of a recorded loss at these values of the covariates."""
-        if self.sample.covariates is None:
-            raise LossregError("This fit has no covariates: use fit.model.")
-        scaled = self._base.scale(float(self._factors(self.sample.covariates.row(risk))))
-        lower = self.threshold if self.threshold and self.threshold > scaled.support[0] else None
-        return scaled if lower is None and self.sample.ceiling is None else scaled.truncate(lower, self.sample.ceiling)
-
-    def _quantiles(self, probabilities: Array, risk: Mapping[str, Any] | None) -> Array:
-        """The amounts that a recorded loss exceeds with these probabilities, in a row for each of many likely tails."""
-        factor = 1.0
-        if risk is not None and self.sample.covariates is not None:
-            factor = float(self._factors(self.sample.covariates.row(risk)))
-            lower, upper = (self.threshold or -np.inf) / factor, (self.sample.ceiling or np.inf) / factor
-            probabilities = self._base.sf(upper) + probabilities * (self._base.sf(lower) - self._base.sf(upper))
-        return factor * self._severities.posterior.quantiles(probabilities / self._severities.positive_share)
 
     @cached_property
     def candidates(self) -> Rows[Candidate]:
@@ -88,9 +54,31 @@ class AutomaticFit(Fit):
         return Rows(self._severities.candidates())
 
     @property
-    def fixed(self) -> dict[str, float]:
-        """Empty: the automatic model has no parameters to fix."""
-        return {}
+    def model(self) -> Model:
+        """The law of a recorded loss: the observed body, spliced to a tail."""
+        return self.at()
+
+    @property
+    def ground_up(self) -> Model | None:
+        """The model itself if nothing went unrecorded, and otherwise None."""
+        return None if self.threshold or self.sample.ceilings is not None else self.model
+
+    def at(
+        self, risk: Mapping[str, Any] | None = None, exposure: float | None = None, ground_up: bool = False
+    ) -> Model:
+        """The law of a recorded loss at these values of the covariates. See `Fit.at`."""
+        covariates, ceiling = self.sample.covariates, self.sample.ceiling
+        if exposure is not None or (ground_up and (self.threshold or self.sample.ceilings is not None)):
+            raise LossregError("The automatic model has no exposure and no law for unrecorded losses. Name a family.")
+        if covariates is None:
+            if risk is not None and len(risk):
+                raise LossregError("This fit has no covariates, so it has one model for every risk: fit.model.")
+            return self._base
+        if risk is None:
+            raise LossregError(f"With covariates the law depends on the risk: use fit.at({covariates.example()}).")
+        scaled = self._base.scale(float(self._factors(covariates.row(risk))))
+        lower = self.threshold if self.threshold and self.threshold > scaled.support[0] else None
+        return scaled if lower is None and ceiling is None else scaled.truncate(lower, ceiling)
 
     @property
     def params(self) -> dict[str, float]:
@@ -98,7 +86,12 @@ class AutomaticFit(Fit):
         return {}
 
     @property
-    def stderr(self) -> dict[str, float | None]:  # type: ignore[override]
+    def coefficients(self) -> dict[str, float]:
+        """The effects of the covariates on the logarithm of a loss."""
+        return {} if self._regression is None else self._regression.coefficients
+
+    @property
+    def stderr(self) -> dict[str, float | None]:
         """The standard errors of the coefficients, if there are any."""
         return {name: self._regression.stderr[name] for name in self.coefficients if self._regression}
 
@@ -112,35 +105,11 @@ class AutomaticFit(Fit):
         """None, as there are no `params`."""
         return None
 
-    @property
-    def ground_up(self) -> Model | None:  # type: ignore[override]
-        """The model itself if nothing went unrecorded, and otherwise None."""
-        return None if self.sample.kinds & {"ceilings", "covariates"} or self.threshold else self._base
-
-    @property
-    def _inference(self) -> NoReturn:  # type: ignore[override]
-        raise LossregError(
-            "The automatic model has no likelihood to profile. Use lossreg.capital(fit, years).range() or "
-            "lossreg.bootstrap, or name a family."
-        )
-
-    _problem = _estimate = _inference  # type: ignore[assignment]
-
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """The interval of a coefficient. There are no other parameters."""
+        """The interval of a coefficient, as there are no other parameters. See `Fit.interval`."""
         if self._regression is None or name not in self.coefficients:
-            self._inference  # noqa: B018, as it raises
+            raise LossregError(_NO_LIKELIHOOD)
         return self._regression.interval(name, level)
-
-    @property
-    def _n_estimated(self) -> None:
-        return None
-
-    def _standardised(self) -> tuple[Sample, Model]:
-        return self._at_average_risk(), self._base
-
-    def _refit(self, sample: Sample) -> "AutomaticFit":
-        return fit_automatic(sample)
 
     @cached_property
     def message(self) -> str:
@@ -149,10 +118,11 @@ class AutomaticFit(Fit):
 
     def _sentences(self) -> Iterator[str]:
         posterior, tail = self._severities.posterior, self._tail
+        share = posterior.share[tail.splice] * self._severities.positive_share
         yield (
             f"The losses are kept as observed up to {amount(posterior.at[tail.splice])}. The largest "
-            f"{100 * posterior.share[tail.splice] * self._severities.positive_share:.2g}% follow a {tail.family.name} "
-            "tail, chosen to give the median far loss of all the candidate tails, weighted by their fit."
+            f"{amount(100 * share, 2)}% follow a {tail.family.name} tail, which is set in the middle of the candidate "
+            "tails, each weighted by how well it fits."
         )
         for what, rows in (("zero", self.sample.typical == 0), ("negative", self.sample.typical < 0)):
             if count := self.sample.weights[rows & ~self.sample.censored].sum():
@@ -160,35 +130,72 @@ class AutomaticFit(Fit):
         if self._regression is not None:
             yield (
                 f"The coefficients are those of a {self._regression.family} regression, by which each loss was first "
-                "restated to the average risk. The splice points are at that risk, and a range takes them as known."
+                "restated to the average risk. The splice points are at that risk, and a range takes the coefficients "
+                "as known."
             )
         if self._base.tail().index <= 1:
             yield f"The fitted mean is infinite ({self._base.tail()}), and so is TVaR."
 
-    def _records(self) -> Sequence[Mapping[str, Any]]:
-        return self.candidates._records()
-
     def __repr__(self) -> str:
-        title = f"The automatic model of {self.n:,} losses"
-        title += "" if self.threshold is None else f" from {self.threshold:,.10g} up"
-        title += "".join(
-            f", {n:,} {what}" for n, what in ((self.n_censored, "censored"), (self.n_excluded, "excluded")) if n
-        )
         shown = [{name: row[name] for name in Candidate._fields[:3]} for row in self._records()[:_SHOWN_CANDIDATES]]
-        return "\n".join(
-            [
-                title,
-                *textwrap.wrap(self.message, 79, initial_indent="  ", subsequent_indent="  "),
-                f"The {len(shown)} weightiest of {len(self.candidates)} candidates:",
-                textwrap.indent(as_text(shown), "  "),
-            ]
-        )
+        lines = [self._heading(), *(f"  {name} {value:.6g}" for name, value in self.coefficients.items())]
+        lines += [*wrapped(self.message), f"The {len(shown)} weightiest of {len(self.candidates)} candidates:"]
+        return "\n".join([*lines, textwrap.indent(as_text(shown), "  ")])
 
+    def _heading(self) -> str:
+        return f"The automatic model of {describe_losses(self.sample, self.approach)}"
 
-def fit_automatic(sample: Sample) -> AutomaticFit:
-    if sample.exposure is not None:
-        raise LossregError("exposure is for counts, and the automatic model is for amounts. Fit 'counts' instead.")
-    return AutomaticFit(sample, None if sample.covariates is None else likeliest_regression(sample))
+    def _records(self) -> list[dict[str, Any]]:
+        return [candidate._asdict() for candidate in self.candidates]
+
+    def _footnotes(self) -> list[str]:
+        return [f"{self._heading()}.", self.message]
+
+    @property
+    def _n_estimated(self) -> None:
+        return None
+
+    @property
+    def _inference(self) -> NoReturn:
+        raise LossregError(_NO_LIKELIHOOD)
+
+    _problem = _estimate = _inference
+
+    def _refit(self, sample: Sample) -> Self:
+        return type(self)(sample)
+
+    def _with(self, candidate: Candidate) -> Self:
+        """This fit with a candidate's model in place of its own."""
+        other = copy.copy(self)
+        other._base = candidate.model
+        return other
+
+    def _factors(self, design: Array | None = None) -> Array:
+        """How many times the average risk's losses are those at these rows of covariates: by default, the sample's."""
+        assert self.sample.covariates is not None
+        own, slopes = self.sample.covariates.design(), np.array(list(self.coefficients.values()))
+        return np.exp(((own if design is None else design) - np.average(own, 0, self.sample.weights)) @ slopes)
+
+    def _at_average_risk(self) -> Sample:
+        if self._regression is None:
+            return self.sample
+        return replace(self.sample.scaled(1 / self._factors()), covariates=None)
+
+    def _standardised(self) -> tuple[Sample, Model]:
+        return self._at_average_risk(), self._base
+
+    def _groups(self) -> list[Group]:
+        factors = None if self._regression is None else self._factors()
+        return [Group(np.arange(self.sample.values.size), self._base._law, 0.0, factors)]
+
+    def _quantiles(self, probabilities: Array, risk: Mapping[str, Any] | None) -> Array:
+        """The amounts that a recorded loss exceeds with these probabilities, in a row for each of many likely tails."""
+        factor = 1.0
+        if risk is not None and self.sample.covariates is not None:
+            factor = float(self._factors(self.sample.covariates.row(risk)))
+            lower, upper = self._base.sf(np.array([self.threshold or -np.inf, self.sample.ceiling or np.inf]) / factor)
+            probabilities = upper + probabilities * (lower - upper)
+        return factor * self._severities.posterior.quantiles(probabilities / self._severities.positive_share)
 
 
 def likeliest_regression(sample: Sample) -> Fit:
