@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lossreg._errors import LossregError
 from lossreg._files.column import UNCALCULATED, Column
-from lossreg._files.headings import key
+from lossreg._files.headings import has_multiple, key
 from lossreg._files.layout import MISSING
 from lossreg._files.numbers import (
     MARKS,
@@ -80,6 +80,10 @@ def _note_multiples(table: Table, column: Column) -> None:
     if powers:
         meanings = " and ".join(f"{letters!r} as {10**power:,}" for letters, power in powers.items())
         bare = any(is_number(shape) and not multiple_of(shape) for shape in column.shapes)
+        if bare and has_multiple(column.label):
+            raise LossregError(
+                f"The heading {column.label} gives a unit, and some amounts give their own. Use one way."
+            )
         table.notes.append(f"In column {column.label}, read {meanings}{', and other amounts as they stand' * bare}.")
 
 

@@ -19,9 +19,9 @@ _AMOUNTS = _words(
     "importo perdita bedrag schade beløb beløp belopp"
 )
 _VAGUE = _words("claim claims value values size sinistre siniestro")  # A column of claims may hold their numbers.
-_QUALIFIERS = _words(
-    "gross net total ultimate insured reported actual ground up of in the k m mn bn 000 000s thousand thousands "
-    "million millions brutto netto brut"
+_MULTIPLES = _words("k m mn mio bn 000 000s thousand thousands million millions billion billions")
+_QUALIFIERS = _MULTIPLES | _words(
+    "gross net total ultimate insured reported actual ground up of in the brutto netto brut"
 )
 _COUNTS = _words("n count counts frequency freq anzahl")
 _LABELS = _words(
@@ -29,7 +29,13 @@ _LABELS = _words(
     "day time period name type kind category class cell line region state status cause description unnamed "
     "datum jahr année annee fecha año"
 )
-_TERMS = _words("deductible excess retention attachment threshold limit censored weight weights exposure age")
+_TERMS = _words("deductible excess retention attachment threshold limit censored weight weights exposure premium age")
+_OPTIONS = {
+    **dict.fromkeys(["count", "frequency", "weight", "weights"], "weights"),
+    **dict.fromkeys(["deductible", "threshold"], "threshold"),
+    **dict.fromkeys(["limit", "policy limit"], "limit"),
+    "censored": "censored",
+}
 _ANY_CURRENCY = re.compile(CURRENCY, re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]+|[0-9]+s?|#")
 _CAMEL_CASE = re.compile("(?<=[a-z])(?=[A-Z])")
@@ -70,6 +76,16 @@ def is_familiar(heading: str) -> bool:
     """Whether every word of a cell is one that headings use."""
     words = set(words_of(heading))
     return bool(words) and words <= _AMOUNTS | _VAGUE | _QUALIFIERS | _COUNTS | _LABELS | _TERMS
+
+
+def option_for(heading: str) -> str | None:
+    """The option that a column with this heading is probably meant for."""
+    return _OPTIONS.get(" ".join(words_of(heading)))
+
+
+def has_multiple(heading: str) -> bool:
+    """Whether a heading says that its amounts are in thousands, millions or billions."""
+    return not _MULTIPLES.isdisjoint(_WORD.findall(key(heading)))
 
 
 def evident_column(headings: Mapping[int, str], cells: Mapping[int, Sequence[str]]) -> int | None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from lossreg._errors import LossregError, suggestion
 from lossreg._files.blocks import Row
 from lossreg._files.column import UNCALCULATED
-from lossreg._files.headings import is_familiar, key, names_losses
+from lossreg._files.headings import is_familiar, key, kind_of, names_losses
 from lossreg._files.numbers import CURRENCY, is_dash, is_number, quote, shown
 
 _HEADER_WITHIN = 100
@@ -54,6 +54,16 @@ class Layout:
     def label(self, column: int) -> str:
         """How a message names a column: by its heading, or else its number."""
         return quote(self.names[column]) if self.names[column] else str(column + 1)
+
+    def is_named(self, row: Row) -> bool:
+        """Whether a row opens with a date, a reference or a kind of loss, as other rows of data do."""
+        opening = min(self.usual, default=0)
+        if opening >= min(len(row), self.width) or not row[opening].strip():
+            return False
+        if opening in self.numeric and kind_of(self.names[opening]) != "label":
+            return False
+        others = (other[opening] for other in self.body if opening < len(other) and other != row)
+        return _pattern(row[opening]) in map(_pattern, others)
 
     def find(self, name: str, option: str) -> int:
         """The column with this heading, or else this number."""
@@ -152,7 +162,11 @@ def _find_header(head: list[Row], numbers: list[set[int]], usual: set[int], want
         like_data = any((j, _pattern(row[j])) in data for j in columns)
         like_data = like_data or (bool(words & numeric) and all(_SPOILT.match(keys[j]) for j in words & numeric))
         possible = not numbers[i] and bool(words & numeric or (words and not numeric))
-        possible = possible and not any(map(_DATE.fullmatch, keys)) and (of_losses or familiar > 1 or not like_data)
+        possible = (
+            possible
+            and not any(map(_DATE.fullmatch, keys))
+            and (familiar > 1 or not like_data or "amount" in map(kind_of, row))
+        )
         # A row below a full row of data is a damaged row, unless it clearly opens a table of its own.
         opens_table = (
             not after_data or any(map(_LOSS_NAME.fullmatch, keys)) or (len(columns) > 1 and not filled(head[i - 1]))

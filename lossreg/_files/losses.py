@@ -180,12 +180,12 @@ class _Selection:
     def keep_losses(self, drop_negative: bool, *, grouped: bool) -> None:
         """Leave out the rows that hold no loss. A `grouped` table has bands."""
         table, values = self._table, self._values
-        totals = find_totals(values, table.labels, table.odd, table.layout.usual, table.empty, grouped=grouped)
+        totals = find_totals(values, table, grouped=grouped)
         self._leave_out(totals.certain, "a total")
         for i in totals.doubtful:
             table.notes.append(
                 f"Counted row {table.row_number(i)}, {values[i]:,.15g}, which is the sum of the other amounts, as may "
-                "happen by chance among round ones. If it is a total, delete it."
+                "happen by chance. If it is a total, delete it."
             )
         texts = table.columns["column"].texts(self.used & np.isnan(values))
         heading = key(table.layout.names[table.positions["column"]])

@@ -16,13 +16,14 @@ from lossreg._files.formats import Workbook, open_workbook
 from lossreg._files.formats.packed import unpack
 from lossreg._files.formats.parquet import is_parquet, parquet_blocks
 from lossreg._files.formats.text import DelimitedText
-from lossreg._files.headings import evident_column, key
+from lossreg._files.headings import evident_column, key, option_for
+from lossreg._files.labels import labelled_rows
 from lossreg._files.layout import Layout, describe, filled, find_layout
 from lossreg._files.limits import MAX_COLUMNS, MAX_ROWS
 from lossreg._files.numbers import Mark, is_number, quote
-from lossreg._files.totals import labelled_rows
 
 _HEAD_ROWS = 300
+_END_ROWS = 8  # room for a total, a few statistics and a remark
 _NAMING = ("by", "date", "covariate", "factor")  # The options whose columns say what a row is.
 
 
@@ -53,6 +54,8 @@ class Table:
     empty: list[int] = field(default_factory=list)
     odd: dict[int, Row] = field(default_factory=dict)  # Rows with no loss, or with a label, by index.
     labels: dict[int, str] = field(default_factory=dict)
+    ends: dict[int, Row] = field(default_factory=dict)  # The first and last rows, where a total would stand.
+    sums: set[tuple[int, int]] = field(default_factory=set)  # The row and column, from 0, of each SUM formula.
 
     def row_number(self, index: int) -> int:
         """The number that a spreadsheet shows beside a row of data."""
@@ -61,6 +64,10 @@ class Table:
     def where(self, option: str, index: int) -> str:
         """A cell's place, as the start of a sentence."""
         return f"Row {self.row_number(index)}, column {self.columns[option].label}"
+
+    def is_sum_formula(self, index: int) -> bool:
+        """Whether a workbook works this row's loss out as a sum."""
+        return (self.row_number(index) - 1, self.positions["column"]) in self.sums
 
     def heading(self, option: str) -> str:
         """A column's heading, or else its number."""
@@ -171,6 +178,7 @@ def _open_sheet(book: Workbook, form: Form, wanted: Mapping[str, str]) -> tuple[
 
     chosen = max(names, key=merit)
     table, blocks = opened[chosen]
+    table.sums = book.sums
     if others := [quote(name) for name in names if name != chosen and merit(name)[1]]:
         table.notes.append(f"Read the sheet {quote(chosen)}, not {', '.join(others)}. --sheet chooses another.")
     return table, blocks
@@ -186,6 +194,10 @@ def _choose_columns(table: Table, wanted: Mapping[str, str]) -> None:
         cells = {i: [row[i] for row in layout.body if i < len(row) and row[i].strip()] for i in free}
         if len(free) > 1 and (evident := evident_column({i: layout.names[i] for i in free}, cells)) is not None:
             table.notes.append(f"Took column {layout.label(evident)} for the losses. --column chooses another.")
+            if unused := {i: f"--{o}" for i in free if (o := option_for(layout.names[i])) and o not in wanted}:
+                table.notes[-1] += "".join(
+                    f" Column {layout.label(i)} is used only with {o}." for i, o in unused.items()
+                )
             free = [evident]
         if len(free) > 1:
             listed = ", ".join(map(layout.label, free[:30])) + ", ..." * (len(free) > 30)
@@ -218,6 +230,7 @@ def _add_rows(table: Table, block: Block) -> None:
 
     for i, label in (_nameless_rows(table, block) | labelled_rows(block)).items():
         table.labels[first + i], table.odd[first + i] = label, block.row(i)
+    table.ends |= {first + i: block.row(i) for i in {0, *range(len(block))[-_END_ROWS:]}}
     for i in block.blanks(table.positions["column"]):
         if filled(row := block.row(i)):
             table.odd[first + i] = row

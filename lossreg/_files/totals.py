@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
@@ -11,30 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lossreg._files.blocks import Block, Row
 from lossreg._files.column import UNCALCULATED
-from lossreg._files.headings import key
+from lossreg._files.labels import BARE_LABEL, GROUP_STATISTIC, PLAIN_LABEL, STATISTICS
 from lossreg._files.layout import filled
-
-_TOTALS = [
-    *("total", "totaal", "totalt", "totale", "totaux", "totals", "sum", "summe", "summa", "suma", "soma", "somme"),
-    *("gesamt", "ergebnis", "ialt", "yhteensä", "razem", "celkem", "toplam"),
-    *("итого", "合計", "合计", "总计", "합계"),
-]
-_STATISTICS = [
-    *("average", "mean", "median", "count", "max", "maximum", "min", "minimum"),
-    *("std dev", "stddev", "stdev", "standard deviation", "variance"),
-]
-_STATISTIC = rf"(?:{'|'.join(_STATISTICS)})"
-_TOTAL = rf"(?:grand |sub[- ]?|sous-|zwischen|gesamt|ins)?(?:{'|'.join(_TOTALS)})"
-_BARE_LABEL = re.compile(rf"\W*(?:{_TOTAL}|{_STATISTIC})\W*")
-# 'Total 2020' and 'Sum of losses' can only be totals, but 'Total Energies' may be a name.
-_PLAIN_LABEL = re.compile(rf"(?:[\W\d]|{_TOTAL}|\b(?:of|all|for|loss|losses|claims|amount|paid|eur|usd|gbp)\b)+")
-_GROUP_STATISTIC = re.compile(rf".+ ({_STATISTIC})")
-_LABEL = re.compile(rf"\W*{_TOTAL}\b.*|.*\b{_TOTAL}\W*|{_BARE_LABEL.pattern}|{_GROUP_STATISTIC.pattern}")
-_HINT = re.compile(rf"\b(?:{_TOTAL}|{_STATISTIC}|dev|deviation)\b")
-_MAX_LABEL = 60
-_PUNCTUATION_AS_SPACES = bytes(code if code > 127 or chr(code).isalpha() else ord(" ") for code in range(256))
+from lossreg._files.table import Table
 
 # Totals are often taken before the amounts were rounded for display.
 _TOLERANCE = 1e-4
@@ -53,32 +32,13 @@ class Totals(NamedTuple):
     doubtful: list[int]
 
 
-def labelled_rows(block: Block) -> dict[int, str]:
-    """The rows that hold a word such as 'Total', with that cell. They may still be losses: 'Total loss of vessel'."""
-    text = b"\n".join({*block.words().translate(_PUNCTUATION_AS_SPACES, b"0123456789").split()}).decode().casefold()
-    if not _HINT.search(text):  # Few words are left, so this is a quick way past the rows that have no label.
-        return {}
-    rows = list(map(block.row, range(len(block))))
-    cells = (cell for cell in set().union(*rows) if len(cell) <= _MAX_LABEL and _HINT.search(cell.casefold()))
-    labels = {cell for cell in cells if _LABEL.fullmatch(key(cell))}
-    return {i: key(cell) for i, row in enumerate(rows) if not labels.isdisjoint(row) for cell in row if cell in labels}
-
-
 @np.errstate(over="ignore", invalid="ignore")
-def find_totals(
-    amounts: NDArray[np.float64],
-    labels: Mapping[int, str],
-    rows: Mapping[int, Row],
-    usual: set[int],
-    empty: list[int],
-    *,
-    grouped: bool,
-) -> Totals:
-    """The totals among `amounts`, which are NaN where there is no number.
+def find_totals(amounts: NDArray[np.float64], table: Table, *, grouped: bool) -> Totals:
+    """The totals among a table's `amounts`, which are NaN where there is no number.
 
-    `rows` has each labelled row, and `empty` the indices of the empty ones. In a `grouped` table, one of bands,
-    nobody adds up the amounts, so only a label marks a total.
+    In a `grouped` table, one of bands, nobody adds up the amounts, so only a label marks a total.
     """
+    labels, rows, usual = table.labels, table.odd, table.layout.usual
     plain = ~np.isnan(amounts)
     plain[list(labels)] = False
     last = int(np.flatnonzero(plain)[-1]) if plain.any() else -1
@@ -90,17 +50,17 @@ def find_totals(
         if not label:  # A blank may also mean the same date or name as above, and then few such rows add up.
             habit = sums[""] > uses[""] / 2 and (at_foot or sums[""] > 1)
             return i in adding_up and (habit or not _by_chance(amounts[:i][plain[:i]], amounts[i]))
-        bare, unique = _BARE_LABEL.fullmatch(label) is not None, uses[label] == 1
+        bare, unique = BARE_LABEL.fullmatch(label) is not None, uses[label] == 1
         sparse = not filled(rows[i]) >= usual
         thin = sparse or len(usual) <= 2  # Nothing but the label says what the row is.
-        if label.strip(": ") in _STATISTICS:
+        if label.strip(": ") in STATISTICS:
             return at_foot and unique and thin
-        if group := _GROUP_STATISTIC.fullmatch(label):  # Excel's Subtotal command: 'Fire Count', and 'Grand Count'
+        if group := GROUP_STATISTIC.fullmatch(label):  # Excel's Subtotal command: 'Fire Count', and 'Grand Count'
             return f"grand {group[1]}" in uses
         if math.isnan(amounts[i]):
             return len(filled(rows[i])) == 1 or (bare and unique) or ((bare or at_foot) and UNCALCULATED in rows[i])
         if unique:
-            plain_foot = at_foot and (sparse or _PLAIN_LABEL.fullmatch(label) is not None)
+            plain_foot = at_foot and (sparse or PLAIN_LABEL.fullmatch(label) is not None)
             return i in adding_up or (thin and (bare or plain_foot))
         # A label that repeats marks either subtotals or a kind of loss.
         subtotals = sums[label] > uses[label] / 2 or (bare and (sparse or label.startswith("sub")))
@@ -114,9 +74,12 @@ def find_totals(
         return Totals(sorted(totals), [])
     counted[unlabelled] = False
     others, first = amounts[counted], unlabelled[0]
-    set_apart = (first + 1 if counted[first:].any() else first - 1) in empty and len(empty) < others.size / 2
+    set_apart = (first + 1 if counted[first:].any() else first - 1) in table.empty and len(
+        table.empty
+    ) < others.size / 2
     with_statistic = not np.isin(amounts[unlabelled[1:]], others).all()
-    if _by_chance(others, amounts[first]) and not (set_apart or with_statistic):
+    like_a_loss = table.layout.is_named(table.ends.get(first, [])) or _by_chance(others, amounts[first])
+    if like_a_loss and not (set_apart or with_statistic or table.is_sum_formula(first)):
         return Totals(sorted(totals), [first])
     return Totals(sorted(totals + unlabelled), [])
 

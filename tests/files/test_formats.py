@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow
 import pyarrow.parquet
 import pytest
+import xlsxwriter
 
 import lossreg as lr
 from files.samples import ERROR, FORMULA, ods, package, xls, xlsb, xlsx
@@ -170,3 +171,15 @@ def test_decimals_in_bulk_have_the_same_bits_as_float():
     cells += [f"{2**51 + k}.25" for k in range(9)] + [".5", "5.", "007", "9" * 18, "0." + "0" * 30 + "1"]
     assert Decimals("\0".join(cells)).values().tolist() == list(map(float, cells))
     assert not Decimals("1.2.3").plain
+
+
+def test_a_sum_formula_marks_a_total_of_round_amounts():
+    amounts = [1000, 1000, 2000, 2000, 4000]
+    with xlsxwriter.Workbook(file := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("B1", ["loss", *amounts])
+        sheet.write_formula("B7", "=SUM(B2:B6)", None, 10_000)
+    total = 'table:formula="of:=SUM([.A2:.A6])" office:value-type="float" office:value="10000"'
+    rows = [["loss"], *([amount] for amount in amounts)]
+    for content in (file.getvalue(), ods(rows, f"<table:table-row><table:table-cell {total}/></table:table-row>")):
+        assert lr.read_losses(content).values.tolist() == amounts

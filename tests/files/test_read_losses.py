@@ -46,6 +46,7 @@ def test_a_blank_date_that_means_the_same_day_does_not_make_a_total():
         "storm,peak\nAlma,withdrawn\nBecky,open\nCelia,5\nDora,6",
         "Storms of the year\n\nstorm,peak\nAlma,see note\nBecky,open\nCelia,5\nDora,6",
         ",damage\nAlma,withdrawn\nBecky,open\nCelia,5\nDora,6",
+        "storm,peak\nA,?\nB,x\nC,5\nD,6",
         "peak\n>100\n12x\n5\n6",
         "damage\nnot yet assessed\nopen\n5\n6",
         "peak\nwithdrawn\nopen\n5\n6",
@@ -72,6 +73,8 @@ def test_titles_are_still_titles(top):
         ("id loss\n1 512.5\n2 130.0", [512.5, 130]),
         ("year  loss\n2020   512.5 \n2021    30", [512.5, 30]),
         ("date loss\n2020-01-01 512.5\n2020-01-02 30", [512.5, 30]),
+        ("a loss\n1 512.5\n2 130.0\n3 55", [512.5, 130, 55]),
+        ("1 234,50 €\n2 345,00 €", [1234.5, 2345]),
         ("loss\n1 512.5\n2 130.0", [1512.5, 2130]),
         ("gross loss\n11 512.5\n20 130.0", [11512.5, 20130]),
         ("loss EUR\n1 512,5\n2 130,0", [1512.5, 2130]),
@@ -84,14 +87,13 @@ def test_spaces_between_columns_or_thousands(text, expected):
     assert read(text).values.tolist() == expected
 
 
-@pytest.mark.parametrize("header", ["", "a b\n", "claim amount\n", "loss\n"])
+@pytest.mark.parametrize("header", ["", "a b\n", "claim amount\n"])
 def test_spaces_that_could_be_either_are_refused(header):
     text = f"{header}1 512.5\n2 130.0\n3 999.0"
     with pytest.raises(lr.LossregError, match="separator='space'"):
         read(text)
     assert read(text, separator="tab").values.tolist() == [1512.5, 2130, 3999]
-    if header != "loss\n":
-        assert read(text, "#2", separator="space").values.tolist() == [512.5, 130, 999]
+    assert read(text, "#2", separator="space").values.tolist() == [512.5, 130, 999]
 
 
 def test_dashes_and_multiples():
@@ -101,6 +103,12 @@ def test_dashes_and_multiples():
     assert any("'K' as 1,000 and 'm' as 1,000,000" in note for note in losses.notes)
     with pytest.raises(lr.LossregError, match="M may mean thousands"):
         read("loss\n500M\n2MM")
+    with pytest.raises(lr.LossregError, match="gives a unit"):
+        read("Damage ($m)\n500\n1.2bn")
+
+
+def test_a_column_that_would_change_the_fit_is_pointed_out():
+    assert "Column 'count' is used only with `weights`" in read("loss,count\n5,1\n7,20").notes[0]
 
 
 @pytest.mark.parametrize(
@@ -176,3 +184,10 @@ def test_sources():
     assert [list(lr.read_losses(file)) for file in (io.BytesIO(b"1\n2"), io.StringIO("1\n2"))] == [[1, 2], [1, 2]]
     with pytest.raises(lr.LossregError, match="path, bytes or an open file"):
         lr.read_losses([1, 2])
+
+
+def test_an_amount_with_a_date_of_its_own_is_a_loss_even_if_it_adds_up():
+    amounts = [1234.5, 20.25, 300.1, 12, 999.9]
+    text = listed("date,loss", [f"2020-01-0{day},{amount}" for day, amount in enumerate(amounts, 1)])
+    assert len(read(f"{text}\n2020-01-06,2566.75")) == 6
+    assert len(read(f"{text}\nÖsszesen,2566.75")) == 5

@@ -19,6 +19,7 @@ class Workbook(Protocol):
 
     sheets: list[str]
     visible: list[str]
+    sums: set[tuple[int, int]]  # The row and column, from 0, of each formula on any sheet that is known to be a SUM.
 
     def blocks(self, sheet: str) -> Iterator[Block]:
         """Every row, blank ones included. An error such as #N/A is its text, and so is `UNCALCULATED`."""

@@ -4,7 +4,7 @@ It gives a blank for an error such as #N/A and for a formula with no value, and 
 So each format is first searched for such cells, and for its size.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from lossreg._errors import LossregError
@@ -21,7 +21,9 @@ ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 3
 class Calamine:
     """A workbook from the parts of its package, with each sheet's flaws put back."""
 
-    def __init__(self, parts: Mapping[str, bytes], flaws: Mapping[str, Flaws]) -> None:
+    def __init__(
+        self, parts: Mapping[str, bytes], flaws: Mapping[str, Flaws], sums: Iterable[tuple[int, int]] = ()
+    ) -> None:
         try:
             from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
         except ImportError as error:
@@ -31,7 +33,7 @@ class Calamine:
         found = [sheet for sheet in self._book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         self.sheets = [sheet.name for sheet in found]
         self.visible = [sheet.name for sheet in found if sheet.visible == SheetVisibleEnum.Visible]
-        self._flaws = flaws
+        self._flaws, self.sums = flaws, set(sums)
 
     def blocks(self, sheet: str) -> Iterator[Block]:
         """Every row, blank ones included."""

@@ -21,12 +21,13 @@ def open_ods(content: bytes) -> Calamine:
         parts = parts_of(content)
         if b"encryption-data" in parts.get("META-INF/manifest.xml", b""):
             raise LossregError("The workbook has a password. Save it without one.")
-        flaws = _flaws(parts["content.xml"], len(content))
-    return Calamine(parts, flaws)
+        sums: set[tuple[int, int]] = set()
+        flaws = _flaws(parts["content.xml"], len(content), sums)
+    return Calamine(parts, flaws, sums)
 
 
-def _flaws(xml: bytes, packed: int) -> dict[str, Flaws]:
-    """A row or a cell may stand for many equal ones, so the size is checked as they are counted."""
+def _flaws(xml: bytes, packed: int, sums: set[tuple[int, int]]) -> dict[str, Flaws]:
+    """A row or a cell may stand for many equal ones, so the size is checked as they are counted. Adds to `sums`."""
     sheets: dict[str, Flaws] = {}
     flaws: Flaws = {}
     row = width = characters = 0
@@ -42,6 +43,8 @@ def _flaws(xml: bytes, packed: int) -> dict[str, Flaws]:
                     text, width = "".join(cell.itertext()), max(width, column)
                     characters += rows * columns * len(text)
                     check_sheet(row + rows, width)
+                    if cell.get(_TABLE + "formula", "").startswith(("of:=SUM(", "of:=SUBTOTAL(")):
+                        sums.add((row, column - 1))
                     if flaw := _flaw(cell, text):
                         found.update(dict.fromkeys(range(column - columns, column), flaw))
             check_unpacked(characters, packed)

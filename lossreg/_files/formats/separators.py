@@ -69,14 +69,15 @@ def _spaces_separate(lines: list[str]) -> bool:
     if headed and "label" in kinds[:-1] and kinds[-1] != "label":  # year loss
         return True
     whole = [i for i in spaced if is_number(lines[i].replace('"', ""))]
-    if len(whole) < len(spaced):  # Some cannot be one number. If most can, the others are taken to be spoilt.
-        return len(whole) <= len(spaced) / 2 and (headed or not header)
     body = [rows[i] for i in data if i >= spaced[0] or is_number(lines[i])]
-    if len({len(row) for row in body}) > 1 or any(re.match("0[0-9]", cell) for row in body for cell in row[1:]):
-        return False  # Columns would be equally many in each row, and their numbers would not begin with 0.
-    one_heading = not headed or (names_losses(" ".join(header)) and kinds[0] != "vague")  # 'Claim amount' may be two.
-    counting = len(body) > 2 and [row[0] for row in body] == [str(i + 1) for i in range(len(body))]
-    if header and one_heading and not counting:
+    # Columns would be equally many in each row, and their numbers would not begin with 0.
+    even = len({len(row) for row in body}) == 1 and not any(re.match("0[0-9]", c) for row in body for c in row[1:])
+    one_heading = bool(header) and not headed
+    one_heading = one_heading or (names_losses(" ".join(header)) and kinds[0] != "vague")  # 'Claim amount' may be two.
+    if len(whole) < len(spaced):  # Some lines cannot be one number.
+        return not one_heading and (even or len(whole) <= len(spaced) / 2)
+    numbered = lines[spaced[0]].startswith('"')  # as R writes the names of rows, with no heading over them
+    if not even or not all(map(is_number, body[0])) or (one_heading and not numbered):
         return False
     raise LossregError(
         f"{quote(lines[spaced[0]])} may be one amount or {width} columns, and no other line settles it. "

@@ -27,6 +27,7 @@ class Xls:
     def __init__(self, content: bytes) -> None:
         import xlrd
 
+        self.sums: set[tuple[int, int]] = set()
         with damage_reported("workbook"):
             try:
                 self._book = xlrd.open_workbook(

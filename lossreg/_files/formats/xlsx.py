@@ -19,6 +19,7 @@ from lossreg._files.limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, MAX_UNPACKED_
 _ERROR = re.compile(rb"""=["']e["']""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]|\x00")  # Zeros mean UTF-16, which may hide them.
 _NO_VALUE = re.compile(rb'<c (?![^>]*t="str")[^>]*>\s*<f(?:[^>]*/>|[^>]*>[^<]*</f>)(?!<v>[^<])')
+_SUM = re.compile(rb'<c r="([A-Z]{1,3})([0-9]{1,7})"[^>]*><f[^>]*>(?:SUM|SUBTOTAL)\(')
 _ADDRESS = re.compile(rb'<c r="([A-Z]+)([0-9]+)"')
 # A cell that does not begin with its address, or lies outside A1:Z999999.
 _UNUSUAL_CELL = re.compile(rb'<c(?:[\t\r\n>/]| (?!r="[A-Z][0-9]{1,6}"))')
@@ -34,11 +35,12 @@ def open_xlsx(content: bytes) -> "Calamine | Openpyxl":
     # Some libraries write 0 as the value of every formula, and ask Excel to calculate them on opening.
     asked = any(b'fullCalcOnLoad="1"' in part for name, part in parts.items() if "workbook.xml" in name)
     zeros_stand_in = asked and not any(re.search(rb"</f><v>(?!0?</v>)", sheet) for sheet in sheets)
+    sums = {(int(row) - 1, _column_number(letters) - 1) for sheet in sheets for letters, row in _sums(sheet)}
     longest = _longest_shared_text(parts)
     if sheets and find_spec("python_calamine") and all(_is_plain(sheet, zeros_stand_in, longest) for sheet in sheets):
-        return Calamine(parts, {})
+        return Calamine(parts, {}, sums)
     has_formulas = any(_FORMULA.search(part) for name, part in parts.items() if name.endswith(".xml"))
-    return Openpyxl(content, has_formulas, zeros_stand_in)
+    return Openpyxl(content, has_formulas, zeros_stand_in, sums)
 
 
 def _longest_shared_text(parts: Mapping[str, bytes]) -> int:
@@ -57,17 +59,24 @@ def _is_plain(sheet: bytes, zeros_stand_in: bool, longest_text: int) -> bool:
         return True
     if _UNADDRESSED_CELL.search(sheet):
         return False
-    height, last = 0, b"A"
-    for address in _ADDRESS.finditer(sheet):
-        height, last = max(height, int(address[2])), max(last, address[1].rjust(3, b"@"), key=lambda a: (len(a), a))
-    width = sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(last)))
+    height = max(map(int, {address[2] for address in _ADDRESS.finditer(sheet)}))
+    width = max(map(_column_number, {address[1] for address in _ADDRESS.finditer(sheet)}))
     return height <= MAX_SHEET_ROWS and height * width <= MAX_SHEET_CELLS
+
+
+def _sums(sheet: bytes) -> list[tuple[bytes, bytes]]:
+    return _SUM.findall(sheet) if b">SU" in sheet else []
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 class Openpyxl:
     """The sheets of a workbook, read a row at a time."""
 
-    def __init__(self, content: bytes, has_formulas: bool, zeros_stand_in: bool) -> None:
+    def __init__(self, content: bytes, has_formulas: bool, zeros_stand_in: bool, sums: set[tuple[int, int]]) -> None:
+        self.sums = sums
         self._content, self._has_formulas, self._zeros_stand_in = content, has_formulas, zeros_stand_in
         with damage_reported("workbook"):
             self._values = self._load(data_only=True)
