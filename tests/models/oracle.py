@@ -184,6 +184,59 @@ def payment(base, attachment=0, limit=mp.inf):
     return Clipped(shift(base, -mp.mpf(attachment)), 0, limit)
 
 
+class Mixed:
+    """One of the laws, by their weights. The density is known once the nodes have given each law its total."""
+
+    def __init__(self, laws, weights):
+        self.laws, self.weights = laws, weights
+        self.lo, self.hi = min(law.lo for law in laws), max(law.hi for law in laws)
+        self.index = min(law.index for law in laws)
+
+    def nodes(self, cuts, orders):
+        parts = [law.nodes(cuts, orders) for law in self.laws]
+        self.factors = [weight / sum(w for _, w in part) for weight, part in zip(self.weights, parts, strict=True)]
+        return [(x, w * factor) for part, factor in zip(parts, self.factors, strict=True) for x, w in part]
+
+    def density(self, x):
+        inside = [(law, factor) for law, factor in zip(self.laws, self.factors, strict=True) if law.lo < x <= law.hi]
+        return sum(factor * law.density(x) for law, factor in inside if hasattr(law, "density"))
+
+
+class Atoms:
+    index = mp.inf
+
+    def __init__(self, values, weights):
+        self.values, self.weights, self.lo, self.hi = values, weights, min(values), max(values)
+
+    def nodes(self, cuts, orders):
+        return [(mp.mpf(x), mp.mpf(w)) for x, w in zip(self.values, self.weights, strict=True)]
+
+
+def histogram(edges, weights):
+    bands = [Density(lambda x: mp.zero, mp.mpf(a), mp.mpf(b), knots=((a + b) / 2,)) for a, b in pairwise(edges)]
+    return Mixed(bands, weights)
+
+
+def splice(body, tail, at, weight):
+    return Mixed([Truncated(body, upper=at), Truncated(tail, at)], [mp.mpf(weight), 1 - mp.mpf(weight)])
+
+
+class Retained:
+    def __init__(self, base, attachment, limit):
+        self.base, self.attachment, self.limit = base, mp.mpf(attachment), mp.mpf(limit)
+        self.lo, self.hi, self.index = base.lo, base.hi, base.index
+
+    def _source(self, y):
+        return y if y <= self.attachment else y + self.limit
+
+    def nodes(self, cuts, orders):
+        cuts = [*map(self._source, map(mp.mpf, cuts)), self.attachment, self.attachment + self.limit]
+        return [(min(x, max(self.attachment, x - self.limit)), w) for x, w in self.base.nodes(cuts, orders)]
+
+    def density(self, y):
+        return self.base.density(self._source(y))
+
+
 class Table:
     """A law's partial moments, on any range whose ends are among `cuts`: the first two, and up to four if finite."""
 
