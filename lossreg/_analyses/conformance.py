@@ -21,6 +21,9 @@ from lossreg._plugins.declarations import Family, Parameter
 from lossreg._plugins.registry import for_hooks, lookup
 
 _LEVELS = np.array([1e-6, 1e-3, 0.03, 0.21, 0.47, 0.78, 0.97, 1 - 1e-3, 1 - 1e-6])
+# Nearer to an end than this share of x, rounding x moves a tail by more than the check allows.
+_CLEARANCE = 1e-8
+_SMALLEST_DISTANCE = 1e-290
 _DENSITY, _TAILS, _QUANTILES = ("logpdf", "pdf"), ("logsf", "logcdf", "cdf", "sf"), ("ppf", "isf")
 
 # Where the `risk` hook is asked about each measure that the core has too.
@@ -100,6 +103,12 @@ def _agree(what: str, given: Any, expected: Any, at: Any = np.nan, slack: Any = 
         raise LossregError(f"{what} gives {given[i]:.10g}{place}, where {expected[i]:.10g} is expected.")
 
 
+def _clear_of_ends(law: Law, x: Array) -> Array:
+    """Which points are atoms, or far enough inside the support that their distance from an end has its digits."""
+    distance = np.minimum(x - law.lo, law.hi - x)
+    return law.is_atom(x) | (distance > _CLEARANCE * np.abs(x) + _SMALLEST_DISTANCE)
+
+
 class _Subject:
     """The hooks behind a model. Those of a truncated family are the whole family's."""
 
@@ -124,12 +133,14 @@ class _Subject:
         kept["breakpoints"] = lambda _: self.hooks.fact("breakpoints")
         return family_law(replace(self.plugin, hooks=kept), self.family, self.params)
 
+    @property
+    def _basic_hooks(self) -> tuple[str, ...]:
+        return _DENSITY if self.hooks.has_density else _TAILS if self.hooks.has_tails else _QUANTILES
+
     @cached_property
     def basis(self) -> Law:
         """The law that the most basic hooks define."""
-        return self._with_only(
-            *(_DENSITY if self.hooks.has_density else _TAILS if self.hooks.has_tails else _QUANTILES)
-        )
+        return self._with_only(*self._basic_hooks)
 
     @cached_property
     def reference(self) -> Law:
@@ -138,7 +149,7 @@ class _Subject:
     @cached_property
     def points(self) -> Array:
         x = np.unique(self.basis.ppf(_LEVELS))
-        return x[(x >= self.basis.lo if self.basis.has_atoms else x > self.basis.lo) & (x < self.basis.hi)]
+        return x[_clear_of_ends(self.basis, x) & (x < self.basis.hi)]
 
     def density(self) -> None:
         law = self.basis
@@ -153,7 +164,7 @@ class _Subject:
         try:
             total = law.integrate(*whole)
         except AccuracyError:  # FamilyLaw refuses a wrong total, which is the very thing to report
-            total = Law.integrate(law, *whole)
+            total = Law.integrate(self._with_only(*self._basic_hooks), *whole)
         _agree("The density's integral", np.exp(total[0]), 1.0)
         x = self.points
         _agree("The pdf hook", self.hooks.values("pdf", x), law.pdf(x), x)
@@ -224,8 +235,16 @@ class _Subject:
         """Quantiles weighted by the probability round them are a sample without luck, so its estimates are close."""
         levels, truth = expit(np.linspace(-14, 14, 301)), self.example.params
         losses, weights = self.example.ppf(levels), 1000 * np.gradient(levels)
-        result = fit(self.example.name, losses, weights=weights, fixed=_not_estimated(self.declared, truth))
-        gain = result.loglik - weights @ self.example.logpdf(losses)
+        # Losses that round to an end, where the density may be infinite, are truncated below and censored above.
+        first, last = np.flatnonzero(_clear_of_ends(self.example._law, losses))[[0, -1]]
+        cut = first > 0 and self.example.pdf(self.example.support[0]) == np.inf
+        capped = (levels > levels[last]) & (self.example.pdf(self.example.support[1]) == np.inf)
+        losses, weights, capped = (a[first * cut :] for a in (np.where(capped, losses[last], losses), weights, capped))
+        above: dict[str, Any] = {"threshold": losses[0], "approach": "truncate"} if cut else {}
+        fixed = _not_estimated(self.declared, truth)
+        result = fit(self.example.name, losses, censored=capped, weights=weights, fixed=fixed, **above)
+        terms = np.where(capped, self.example.logsf(losses), self.example.logpdf(losses))
+        gain = result.loglik - weights @ (terms - cut * self.example.logsf(losses[0]))
         if gain < -1e-4:
             raise LossregError(f"The fit gives {result.model}, which is less likely than the truth, by {-gain:.4g}.")
         for name, error in result.stderr.items():

@@ -11,11 +11,15 @@ from lossreg._laws import shape
 from lossreg._laws.base import NO_POINTS, Law, LogFunction
 from lossreg._laws.curve import QuantileCurve
 from lossreg._laws.hooks import Hooks
+from lossreg._laws.poles import Pole, find_pole
 from lossreg._numerics.arrays import Array, log_difference, log_limit, patch
 from lossreg._numerics.quadrature import EXHAUSTED, FARTHEST, Frame, log_integral
 from lossreg._plugins.declarations import Family, Tail
 from lossreg._plugins.hookspecs import Params
 from lossreg._plugins.registry import Plugin
+
+# What rounding leaves in a density just outside the expansion at a pole, as a share of the whole integral.
+_NOISE_NEAR_POLE = 2e-12
 
 
 class Completed(Law):
@@ -81,7 +85,24 @@ class Completed(Law):
     @cached_property
     def frame(self) -> Frame:
         frame = self._surveyed
+        for side, pole in self._poles.items():
+            steep = replace(getattr(frame, side), power=pole.power)
+            frame = replace(frame, noise=_NOISE_NEAR_POLE, **{side: steep})
         return replace(frame, right=replace(frame.right, reach=FARTHEST)) if self._goes_on else frame
+
+    @cached_property
+    def _poles(self) -> dict[str, Pole]:
+        """By the side of the frame, each end other than zero at which the density is infinite."""
+        if self.discrete or not self.hooks.has_density:
+            return {}
+        ends = {"left": (self.lo, 1.0), "right": (self.hi, -1.0)}
+        return {side: pole for side, end in ends.items() if (pole := find_pole(self._given_logpdf, *end))}
+
+    def log_density(self, x: Array) -> Array:
+        values = super().log_density(x)
+        for pole in self._poles.values():
+            values = pole.mended(x, values)
+        return values
 
     @cached_property
     def _measured_tail(self) -> Tail:
@@ -193,7 +214,7 @@ class Completed(Law):
 
     def _misses_mass(self, log_mass: Array, a: Array, b: Array) -> bool:
         ends = np.concatenate([a, b])
-        inside = (ends > self.lo) & (ends < self.hi) | self.is_atom(ends)
+        inside = ((ends > self.lo) | self.is_atom(ends)) & (ends < self.hi)
         tails = patch(np.where(ends < self.hi, 0.0, -np.inf), inside, lambda x: self.hooks.log_tail(x, True), ends)
         expected = np.exp(log_difference(tails[: a.size], tails[a.size :]))
         return bool(np.any((a < b) & (np.abs(np.exp(log_mass) - expected) > 1e-7)))

@@ -43,12 +43,14 @@ class Side:
 
     A finite end is its own pole, so that a singularity there is approached geometrically. An infinite end has its
     pole behind the centre. Either way a power law is an exponential in t. `reach` is as far as the integrand can be
-    evaluated; what lies beyond is extrapolated.
+    evaluated; what lies beyond is extrapolated. An integrand that grows as a negative `power` of the distance from a
+    finite end is corrected for the rounding of x, which is a large share of that distance on the last floats.
     """
 
     end: float
     pole: float
     reach: float
+    power: float = 0.0
 
     @classmethod
     def survey(cls, log_f: Function, centre: float, end: float, behind: float, may_jump: bool = True) -> "Side":
@@ -169,8 +171,8 @@ def _integrate(log_f: Integrand, a: Array, b: Array, frame: Frame) -> tuple[Arra
     lower, upper = lower[owner, column], upper[owner, column]
 
     rightward = lower >= frame.centre
-    sides = np.array([[side.end, side.pole, side.reach] for side in (frame.left, frame.right)])
-    end, pole, reach = sides[rightward.astype(int)].T
+    sides = np.array([[side.end, side.pole, side.reach, side.power] for side in (frame.left, frame.right)])
+    end, pole, reach, power = sides[rightward.astype(int)].T
     start, stop = np.where(rightward, lower, upper), np.where(rightward, upper, lower)
     unfinished = np.flatnonzero(stop == end)
     stop[unfinished] = np.clip(reach, lower, upper)[unfinished]
@@ -189,6 +191,8 @@ def _integrate(log_f: Integrand, a: Array, b: Array, frame: Frame) -> tuple[Arra
         t = sign[each] * (t0[:, None] + (t1 - t0)[:, None] * _NODES)
         x = np.minimum(np.maximum(_walk(start[each], pole[each], t), inner[each]), outer[each])
         values = log_f(x.ravel(), np.repeat(owner[segment], _ORDER))
+        if frame.left.power or frame.right.power:
+            values = values + (power[each] * (log_arm[each] + t - np.log(np.abs(x - pole[each])))).ravel()
         return log_sum(values.reshape(len(values), *t.shape) + t + _LOG_WEIGHTS) + np.log(t1 - t0) + log_arm[segment]
 
     # A thin range holds few floats, and their spacing is a noise that no halving removes.

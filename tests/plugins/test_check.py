@@ -27,6 +27,31 @@ def test_sound_plugins_pass():
         assert lr.check_plugin("rayleigh") is lr.check_plugin("power_law(3, 1e6)") is None
 
 
+POLE = lr.Family("pole", [lr.Parameter("b", lower=0)], support=(0, 1000))
+POLE_HOOKS = {
+    "pdf": lambda x, params: params["b"] * (1 - x / 1000) ** (params["b"] - 1) / 1000,
+    "cdf": lambda x, params: 1 - (1 - x / 1000) ** params["b"],
+}
+
+
+@pytest.mark.parametrize("hooks", [["pdf"], ["pdf", "cdf"]], ids=str)
+def test_a_density_that_is_infinite_at_an_end_passes(hooks):
+    with registered(plugin(POLE, **{name: POLE_HOOKS[name] for name in hooks})):
+        assert lr.check_plugin("pole(0.15)") is None
+        assert lr.model("pole(0.15)").mean() == pytest.approx(1000 / 1.15, rel=1e-9)
+
+
+@pytest.mark.parametrize("text", ["beta(0.05, 0.05)", "gpd(-3, 1)", "gamma(0.01, 1)", "loggamma(0.1, 3)"])
+def test_built_in_poles_pass(text):
+    assert lr.check_plugin(text) is None
+
+
+def test_a_wrong_density_with_a_pole_is_still_caught():
+    wrong = plugin(POLE, pdf=lambda x, params: OFF * POLE_HOOKS["pdf"](x, params))
+    with registered(wrong), pytest.raises(lr.LossregError, match=r"integral gives 1\.0001"):
+        lr.check_plugin("pole(0.15)")
+
+
 @pytest.mark.parametrize(
     ("hooks", "message"),
     [
