@@ -34,6 +34,11 @@ _TOKENS = {
         **{mark: re.escape(mark) for mark in "(),="},
     }.items()
 }
+# No one writes a number of its own as 000 or 050, so after a digit and a comma it continues the number before.
+_CONTINUED = re.compile(r"(?<![\w.])[1-9][0-9]{0,2}(?:,[0-9]{2,3}){0,5},0[0-9]{1,2}(?![0-9])")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{2,3}){0,5},[0-9]{3}(?:\.[0-9]*)?")
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+")
+_SPACED_COMMA = re.compile(r", ++(?![\r\n])")
 
 
 class Call(NamedTuple):
@@ -48,10 +53,31 @@ Value = float | Array | Call | str
 def parse(text: str) -> Call:
     if len(text) > MAX_LENGTH:
         raise ModelTextError(f"The model text has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
+    if ",0" in text and (continued := _CONTINUED.search(text)):
+        _refuse_commas(continued[0])
     parser = _Parser(text if text.isascii() else re.sub(r"\s", " ", text))
     call = parser.call(parser.need("opening", "a name and its brackets, as in lognormal(mu=0, sigma=2)"), depth=1)
     parser.need("end", "the end")
     return call
+
+
+def _number_with_commas(items: str) -> str | None:
+    """A number in a list that seems to have commas of its own, as those of [1,500, 2,500] and [1,5, 2,25] do.
+
+    The sign is that some commas have a space after them, and that all the others fit one way of writing numbers.
+    """
+    if len(pieces := _SPACED_COMMA.split(items)) in (1, items.count(",") + 1):
+        return None
+    joined = [piece.strip() for piece in pieces if "," in piece]
+    decimal = len(joined) > 1 and all(map(_DECIMAL_COMMA.fullmatch, joined))
+    return joined[0] if decimal or all(map(_GROUPED.fullmatch, joined)) else None
+
+
+def _refuse_commas(number: str) -> NoReturn:
+    raise ModelTextError(
+        f"Cannot read {number[:40]!r} in the model text: it may be one number or several. Write numbers with no "
+        "thousands separators and with a decimal point, and put a space after each comma between them."
+    )
 
 
 class _Parser:
@@ -104,6 +130,8 @@ class _Parser:
         if is_part and (name := self.take("name")):
             return name
         if items := self.take("list"):
+            if doubtful := _number_with_commas(items[1:-1]):
+                _refuse_commas(doubtful)
             numbers = "".join(items[1:-1].split())
             return np.array(numbers.split(",") if numbers else [], dtype=float)
         return float("".join(self.need("number", "a number, a list of numbers or a model").split()))

@@ -58,3 +58,57 @@ def test_against_the_oracle(text):
     assert lr.model(str(model)) == model == pickle.loads(pickle.dumps(model))
     middle = model.ppf(0.6)
     assert np.mean(model.rvs(2000, seed=0) <= middle) == pytest.approx(model.cdf(middle), abs=0.05)
+
+
+def test_a_splice_takes_the_bodys_own_weight_by_default_even_where_that_underflows():
+    same = lr.splice("gamma(2, 1)", "gamma(2, 1)", at=900)
+    assert same.logsf(1000) == pytest.approx(math.log(1001) - 1000, rel=1e-12)
+    assert lr.splice("exponential(10)", "pareto(2, 30)", at=30).sf(60) == pytest.approx(math.exp(-3) / 4, rel=1e-13)
+
+
+def test_a_level_that_is_a_weight_stops_below_the_gap():
+    assert lr.histogram([0, 1, 5, 6], [7, 0, 93]).ppf([0.07, 0.535]) == pytest.approx([1, 5.5])
+    assert lr.splice("exponential(1)", "pareto(2, 50)", at=3, weight=0.9).value_at_risk(0.9) == 3
+    assert lr.mixture(["normal(0, 1)", "normal(90, 2)"], [1, 1]).ppf(0.5) == pytest.approx(30, rel=1e-10)
+
+
+def test_what_is_retained_and_what_is_paid_add_up():
+    for text in ("lognormal(3, 1)", "poisson(30)", "empirical([5, 25, 28, 90], [4, 3, 2, 1])", BANDS):
+        model = lr.model(text)
+        for limit in (10, None):
+            parts = model.retained(25, limit), model.payment(25, limit)
+            assert sum(part.tvar(0.6) for part in parts) == pytest.approx(model.tvar(0.6), rel=1e-10)
+
+
+def test_whole_weights_are_repeats():
+    weighted, repeated = lr.empirical([7, 1, 3, 99], [1, 3, 2, 0]), lr.empirical([1, 1, 1, 3, 3, 7])
+    assert weighted.support == repeated.support
+    for measure, *arguments in [("tvar", 0.5), ("ppf", 5 / 6), ("tce", 0.4), ("lev", 2), ("skew",), ("wang", 0.5)]:
+        assert weighted.risk(measure, *arguments) == pytest.approx(repeated.risk(measure, *arguments), rel=1e-13)
+
+
+def test_a_mixed_severity_compounds_as_a_thinned_one():
+    nil_or_loss = lr.mixture([lr.empirical([0]), BANDS], [3, 1])
+    thinned = lr.compound("poisson(5)", BANDS).value_at_risk(0.999)
+    assert lr.compound("poisson(20)", nil_or_loss).value_at_risk(0.999) == pytest.approx(thinned, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("mixture(weights=[1])", "one model or more"),
+        ("mixture(gamma(2, 1), gamma(3, 1))", "needs a value for weights"),
+        ("mixture(gamma(2, 1), gamma(3, 1), weights=[1])", "1 numbers for 2 models"),
+        ("mixture(gamma(2, 1), gamma(3, 1), weights=[2, -1])", "none may be negative"),
+        ("mixture(gamma, gamma, weights=[1, 1])", "not yet a model"),
+        ("histogram([0, 2, 2], [1, 1])", "greater than the one before"),
+        ("histogram([0, 2, inf], [1, 1])", "finite"),
+        ("empirical([1, 2], [0, 0])", "add up to 0"),
+        ("splice(pareto(2, 10), gamma(2, 1), at=5, weight=0.5)", "body of the splice has no probability"),
+        ("splice(gamma(2, 1), gpd(-1, 1), at=5, weight=0.5)", "tail of the splice has no probability"),
+        ("splice(gamma(2, 1), gamma(2, 1), at=5, weight=95)", "weight=95"),
+    ],
+)
+def test_text_that_defines_no_law(text, message):
+    with pytest.raises(lr.LossregError, match=message):
+        lr.model(text)

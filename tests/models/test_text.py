@@ -123,3 +123,28 @@ def test_huge_text_is_refused_briefly(text, message):
     with pytest.raises(lr.ModelTextError, match=message) as caught:
         lr.model(text())
     assert len(str(caught.value)) < 600
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "empirical([1,000, 2,500])",
+        "empirical([1,000,2,500])",
+        "empirical([800, 12,500.75])",
+        "empirical([1,250,000, 3,400])",
+        "empirical([1,5, 2, 3,25])",
+        "histogram([0, 1,500, 2,500], [1, 1, 1, 1])",
+        "payment(exponential(9), 25,000)",
+    ],
+)
+def test_a_number_with_commas_of_its_own_is_not_read_as_several(written):
+    with pytest.raises(lr.ModelTextError, match="one number or several"):
+        lr.model(written)
+
+
+@pytest.mark.parametrize(
+    ("values", "count"),
+    [("100,200,300", 3), ("1,500", 2), ("1,2, 3", 3), ("100,200,\n300,400", 4), ("1,0,0.5, 7", 4), ("1.5,250, 9", 3)],
+)
+def test_commas_without_spaces_still_part_values(values, count):
+    assert lr.model(f"empirical([{values}])").params["values"].size == count
