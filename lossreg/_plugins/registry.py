@@ -21,6 +21,9 @@ CORE_MEASURES = (
     *("value_at_risk", "tvar", "tce", "tail_variance", "tsd", "mean_excess", "ltce", "ltsd", "lev", "layer"),
     *("wang", "proportional_hazard"),
 )
+_BUILT_IN = "lossreg_families."
+# The families added since the first release give their names up to a plugin, which may have had them first.
+_GIVES_WAY = "lossreg_families.extended"
 _RESERVED: set[str] = set()
 _RENAMED_HOOKS = {"limit": "limiting_law"}
 _DEFINING_HOOKS = {"pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "ppf"}
@@ -35,6 +38,10 @@ class Plugin:
     measures: tuple[str, ...]
     hooks: dict[str, Callable[..., Any]]
     implementation: object
+
+    @property
+    def gives_way(self) -> bool:
+        return _GIVES_WAY in self.source
 
     def call(self, hook: str, *arguments: Any) -> Any:
         """The hook's answer, or None when it is absent."""
@@ -141,10 +148,9 @@ class Registry:
         family = hooks["family"]()
         if not isinstance(family, Family):
             raise LossregError(f"The `family` hook of {source} returned {family!r}, not a lossreg.Family.")
-        if family.name in self.by_family:
-            owner = self.by_family[family.name].source
-            raise LossregError(f"The family name {family.name!r} is already registered, by {owner}.")
-        if self.is_taken(family.name) or family.group in self.by_family:
+        if (owner := self.by_family.get(family.name)) and not owner.gives_way:
+            raise LossregError(f"The family name {family.name!r} is already registered, by {owner.source}.")
+        if self.is_taken(family.name) or (family.group and self._holds(family.group)):
             raise LossregError(f"The family {family.name!r} takes a name that model text or a group already uses.")
         if not family.truncates and not hooks.keys() & _DEFINING_HOOKS:
             raise LossregError(f"The family {family.name!r} needs a pdf, cdf or ppf hook, marked with @hookimpl.")
@@ -153,7 +159,16 @@ class Registry:
         return Plugin(source, family, measures, hooks, implementation)
 
     def is_taken(self, name: str) -> bool:
-        return name in self.by_family or name in _RESERVED or name in self.groups()
+        """Whether a new family may not have this name."""
+        return self._holds(name) or name in _RESERVED or any(map(self._holds, self.groups().get(name, ())))
+
+    def _holds(self, name: str) -> bool:
+        return name in self.by_family and not self.by_family[name].gives_way
+
+    def remove(self, plugin: Plugin) -> None:
+        """A family that had given way to it gets its name back."""
+        self.plugins.remove(plugin)
+        self.by_family = {each.family.name: each for each in self.plugins if each.family}
 
     def groups(self) -> dict[str, list[str]]:
         members: dict[str, list[str]] = {}
@@ -189,7 +204,7 @@ def registry() -> Registry:
                 _started = True
                 try:
                     found = entry_points(group="lossreg")
-                    for entry in sorted(found, key=lambda e: (not e.value.startswith("lossreg_families."), e.name)):
+                    for entry in sorted(found, key=lambda e: (not e.value.startswith(_BUILT_IN), e.name)):
                         _registry.load(entry)
                 finally:
                     _finished = True
@@ -213,9 +228,7 @@ def unregister(plugin: object) -> None:
             )
             if not found:
                 raise LossregError(f"{each!r} is not a registered plugin.")
-            known.plugins.remove(found[0])
-            if found[0].family:
-                del known.by_family[found[0].family.name]
+            known.remove(found[0])
 
 
 def lookup(name: str) -> tuple[Plugin, Family]:
@@ -226,6 +239,11 @@ def lookup(name: str) -> tuple[Plugin, Family]:
         hint = " A plugin failed to load: see `lossreg plugins list`." if registry().failures else ""
         raise ModelTextError(f"Unknown family {str(name)[:60]!r}. {suggestion(str(name), known)}{hint}")
     return plugin, plugin.family
+
+
+def is_built_in(name: str) -> bool:
+    """Whether one of lossreg's own families has this name."""
+    return any(each.family and each.family.name == name and _BUILT_IN in each.source for each in registry().plugins)
 
 
 def families() -> list[str]:

@@ -5,10 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lossreg import Observations, Points
+from lossreg import NoMLEError, Observations, Params, Points
 from lossreg_families._special import Array
 
 PARETO = ("a Pareto law", "pareto")
+
+
+def no_maximum(limit: tuple[str, str] | None, diverging: Params) -> NoMLEError:
+    """The error of a fit whose likelihood climbs toward a `limiting_law`."""
+    law, instead = limit or ("a law outside the family", "another family")
+    moves = " and ".join(f"{name} -> {value:g}" for name, value in diverging.items())
+    return NoMLEError(f"the likelihood climbs toward {law} as {moves}. Try {instead}.")
 
 
 def mean_and_deviation(points: Points, values: Array) -> tuple[float, float]:

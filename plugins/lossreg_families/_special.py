@@ -36,6 +36,14 @@ def unless_cancelled(difference: Array, term: Any) -> Array:
     return np.where(np.isfinite(difference) & (difference > 1e-3 * term), difference, np.nan)
 
 
+def excess_from_tails(x: Array, mean: float, log_share: Array, log_sf: Array) -> Array:
+    """The mean excess over x, from the share of the mean that lies above x; NaN where that would cancel.
+
+    The logarithms have an error in proportion to their size, so a far tail can afford less cancellation.
+    """
+    return unless_cancelled(np.exp(np.log(mean) + log_share - log_sf) - x, x * (10 - log_sf + np.abs(np.log(x))) / 5)
+
+
 def log_ratio(x: Any, y: Any) -> Array:
     """log(x / y), right when the two are close and when their ratio overflows."""
     return np.where(np.abs(x - y) < 0.5 * y, np.log1p((x - y) / y), np.log(x) - np.log(y))

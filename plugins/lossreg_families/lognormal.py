@@ -21,7 +21,9 @@ def _score(x: Array, params: Params) -> Array:
 class Lognormal:
     @hookimpl
     def family(self) -> Family:
-        return Family("lognormal", _PARAMETERS, summary="Lognormal", broadcasts=True)
+        return Family(
+            "lognormal", _PARAMETERS, summary="Lognormal", broadcasts=True, within={"generalized_gamma": "boundary"}
+        )
 
     @hookimpl
     def logpdf(self, x: Array, params: Params) -> Array:

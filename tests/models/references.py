@@ -84,6 +84,36 @@ def tweedie(mu, phi, power):
     return Density(log_f, atoms={mp.zero: mp.one}, knots=peaks)
 
 
+def gb2(shape1, shape2, shape3, scale):
+    def log_f(x):
+        y = mp.log(x / scale)
+        return (shape2 * shape3 - 1) * y - (shape1 + shape3) * mp.log1p(mp.exp(shape2 * y))
+
+    return Density(log_f, index=shape1 * shape2, knots=(scale * (shape3 / shape1) ** (1 / shape2),))
+
+
+def generalized_gamma(shape1, shape2, scale):
+    knots = (scale * shape1 ** (1 / shape2),)
+    return Density(lambda x: (shape1 * shape2 - 1) * mp.log(x) - (x / scale) ** shape2, knots=knots)
+
+
+def loggamma(shape, rate):
+    def log_f(x):
+        return (shape - 1) * mp.log(mp.log(x)) - (rate + 1) * mp.log(x)
+
+    return Density(log_f, lo=1, index=rate, knots=(mp.exp(shape / rate),))
+
+
+def mbbefd(b, g):
+    """Bernegger's density in its general case, with b moved off the special ones."""
+    b *= 1 + mp.mpf(10) ** -25
+
+    def log_f(x):
+        return mp.log((b - 1) * (g - 1) * mp.log(b) * b ** (1 - x) / ((g - 1) * b ** (1 - x) + 1 - g * b) ** 2)
+
+    return Density(log_f, hi=1, knots=(0.5,), atoms={mp.one: 1 / g})
+
+
 REFERENCES = {
     "bs": lambda alpha, beta: gcr_normal(alpha, beta, 0.5),
     "tbs": lambda alpha, beta, threshold: Truncated(gcr_normal(alpha, beta, 0.5), threshold),
@@ -109,6 +139,15 @@ REFERENCES = {
     "loglogistic": lambda shape, scale: burr(1, shape, scale),
     "inverse_gamma": lambda shape, scale: Density(lambda x: -(shape + 1) * mp.log(x) - scale / x, index=shape),
     "burr": burr,
+    "gb2": gb2,
+    "generalized_gamma": generalized_gamma,
+    "inverse_burr": lambda shape1, shape2, scale: gb2(1, shape2, shape1, scale),
+    "inverse_weibull": lambda shape, scale: Density(
+        lambda x: -(shape + 1) * mp.log(x) - (scale / x) ** shape, index=shape, knots=(scale,)
+    ),
+    "loggamma": loggamma,
+    "beta": lambda a, b: Density(lambda x: (a - 1) * mp.log(x) + (b - 1) * mp.log1p(-x), hi=1, knots=(a / (a + b),)),
+    "mbbefd": mbbefd,
 }
 
 

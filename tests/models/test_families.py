@@ -12,6 +12,8 @@ from models.cases import CASES
 from models.oracle import mp
 from models.references import REFERENCES, reference
 
+MIXED = ("tweedie", "mbbefd")
+
 
 def test_every_built_in_family_has_a_reference_and_cases():
     built_in = {name for name in lr.families() if "lossreg_families" in lookup(name)[0].source}
@@ -88,7 +90,7 @@ def test_fractional_and_negative_moments(name):
         assert model.moment(k) == pytest.approx(sum(w * x**k for x, w in nodes) / sum(w for _, w in nodes), rel=1e-10)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name != "tweedie" and not lr.family(name).discrete])
+@pytest.mark.parametrize("name", [name for name in CASES if name not in MIXED and not lr.family(name).discrete])
 def test_mode_is_where_the_density_turns(name):
     model = lr.model(name, *CASES[name][0])
     mode, density = mp.mpf(model.mode()), reference(model).density

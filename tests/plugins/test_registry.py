@@ -59,6 +59,15 @@ def named(name, **options):
     return plugin(lr.Family(name, [], **options), **RAYLEIGH_HOOKS)
 
 
+@pytest.mark.parametrize("name", ["gb2", "beta", "extended", "mixture", "histogram"])
+def test_a_name_that_was_free_in_the_first_release_can_still_be_taken(name):
+    before = lr.families()
+    with registered(plugin(lr.Family(name, [lr.Parameter("scale", lower=0)]), **RAYLEIGH_HOOKS)):
+        assert lr.model(f"{name}(scale=2)").mean() == pytest.approx(math.sqrt(2 * math.pi))
+    assert lr.families() == before
+    assert lr.model("mixture(beta(1, 3), histogram([0, 1], [1]), [1, 1])").mean() == pytest.approx(0.375)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

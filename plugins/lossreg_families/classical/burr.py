@@ -1,5 +1,8 @@
 """The Burr law, S(x) = (1 + (x / scale)^shape2)^-shape1, and the loglogistic law, which is its shape1 = 1."""
 
+from collections.abc import Mapping
+from typing import Literal
+
 import numpy as np
 from scipy import special
 
@@ -14,7 +17,7 @@ class Burr(FromHazard):
     @hookimpl
     def family(self) -> Family:
         parameters = [Parameter(name, lower=0) for name in ("shape1", "shape2", "scale")]
-        return Family("burr", parameters, summary="Burr (type XII)", broadcasts=True)
+        return Family("burr", parameters, summary="Burr (type XII)", broadcasts=True, within={"gb2": "interior"})
 
     def unpack(self, params: Params) -> tuple[float, float, float]:
         return params["shape1"], params["shape2"], params["scale"]
@@ -112,7 +115,8 @@ class Loglogistic(Burr):
     @hookimpl
     def family(self) -> Family:
         parameters = [Parameter("shape", lower=0), Parameter("scale", lower=0)]
-        return Family("loglogistic", parameters, summary="Loglogistic", broadcasts=True, within={"burr": "interior"})
+        within: Mapping[str, Literal["interior"]] = dict.fromkeys(("burr", "inverse_burr", "gb2"), "interior")
+        return Family("loglogistic", parameters, summary="Loglogistic", broadcasts=True, within=within)
 
     def unpack(self, params: Params) -> tuple[float, float, float]:
         return 1.0, params["shape"], params["scale"]

@@ -106,7 +106,7 @@ class Lomax(FromHazard):
             summary="Lomax (Pareto of the second kind)",
             compare=False,  # gpd is the same law
             broadcasts=True,
-            within={"ftg": "boundary", "burr": "interior"},
+            within={"ftg": "boundary", "burr": "interior", "gb2": "interior"},
         )
 
     def cumulative(self, x: Array, params: Params) -> Array:

@@ -21,7 +21,13 @@ class Exponential(FromHazard):
             [Parameter("scale", lower=0)],
             summary="Exponential",
             broadcasts=True,
-            within={"gamma": "interior", "weibull": "interior", "gpd": "interior", "lomax": "boundary"},
+            within={
+                "gamma": "interior",
+                "weibull": "interior",
+                "gpd": "interior",
+                "lomax": "boundary",
+                "generalized_gamma": "interior",
+            },
         )
 
     def cumulative(self, x: Array, params: Params) -> Array:
@@ -75,7 +81,13 @@ class Weibull(FromHazard):
     @hookimpl
     def family(self) -> Family:
         parameters = [Parameter("shape", lower=0), Parameter("scale", lower=0)]
-        return Family("weibull", parameters, summary="Weibull", broadcasts=True, within={"burr": "boundary"})
+        return Family(
+            "weibull",
+            parameters,
+            summary="Weibull",
+            broadcasts=True,
+            within={"burr": "boundary", "generalized_gamma": "interior"},
+        )
 
     def cumulative(self, x: Array, params: Params) -> Array:
         return np.exp(params["shape"] * log_ratio(x, params["scale"]))

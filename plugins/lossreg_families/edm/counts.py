@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -13,8 +14,8 @@ from lossreg_families._incomplete_gamma import log_lower, log_upper
 from lossreg_families._special import Array, log_beta_cdf, log_binomial, log_poisson, unless_cancelled
 
 
-def _family(name: str, summary: str, *parameters: Parameter) -> Family:
-    return Family(name, parameters, summary=summary, group="edm", discrete=True, compare=False)
+def _family(name: str, summary: str, *parameters: Parameter, **within: Literal["boundary"]) -> Family:
+    return Family(name, parameters, summary=summary, group="edm", discrete=True, compare=False, within=within)
 
 
 class _Count(ABC):
@@ -73,7 +74,7 @@ class _Count(ABC):
 class Poisson(_Count):
     @hookimpl
     def family(self) -> Family:
-        return _family("poisson", "Poisson counts", Parameter("mu", lower=0))
+        return _family("poisson", "Poisson counts", Parameter("mu", lower=0), negative_binomial="boundary")
 
     @hookimpl
     def logpdf(self, x: Array, params: Params) -> Array:

@@ -47,7 +47,7 @@ class Gamma:
             group="edm",
             alternatives=[Parameter("scale", lower=0)],
             broadcasts=True,
-            within={"ftg": "unshifted boundary"},
+            within={"ftg": "unshifted boundary", "generalized_gamma": "interior"},
         )
 
     @hookimpl
