@@ -3,6 +3,7 @@
 from lossreg._analyses.bias_study import BiasStudy, bias_study
 from lossreg._analyses.capital import Capital, Simulation, capital
 from lossreg._analyses.conformance import check_plugin
+from lossreg._analyses.matching import match
 from lossreg._analyses.portfolio import Portfolio
 from lossreg._analyses.thresholds import thresholds
 from lossreg._analyses.treaty import excess_of_loss
@@ -24,6 +25,7 @@ from lossreg._plugins.declarations import CanonicalForm, Family, Parameter, Tail
 from lossreg._plugins.hookspecs import Params, hookimpl
 from lossreg._plugins.observations import Intervals, Observations, Points
 from lossreg._plugins.registry import families, family, register, unregister
+from lossreg._plugins.scipy_laws import from_scipy
 from lossreg._released import alias_moved_modules as _alias_moved_modules
 
 _alias_moved_modules()
@@ -68,9 +70,11 @@ __all__ = [
     "families",
     "family",
     "fit",
+    "from_scipy",
     "histogram",
     "hookimpl",
     "likelihood_ratio",
+    "match",
     "measures",
     "mixture",
     "model",
