@@ -263,8 +263,9 @@ def thresholds(losses: ArrayLike | Sequence[Any], *, figure: Figure | None = Non
     if shown.size:  # Hill's estimate is far off at low thresholds, and would flatten the rest.
         axes[0].set_ylim(shown.min() - 0.1, shown.max() + 0.1)
     axes[0].legend()
-    for ax in axes[2:]:
-        ax.set_yscale("log")
+    axes[2].set_yscale("symlog", linthresh=1)
+    axes[2].set_ylim(bottom=0)
+    axes[3].set_yscale("log")
     return figure
 
 

@@ -55,6 +55,7 @@ class Cell:
     figures: list[Figures]
     fitted: Fit | Comparison | None = None
     capital: Capital | None = None
+    recorded_loss: float | None = None  # in an average year
     warnings: list[str] = field(default_factory=list)
     messages: list[str] = field(default_factory=list)
     candidates: list[dict[str, Any]] = field(default_factory=list)
@@ -195,7 +196,8 @@ def _work_out(
     except LossregError as error:
         cell.messages.append(str(error))
     else:
-        cell.capital = year
+        used = best_of(cell.fitted).sample
+        cell.capital, cell.recorded_loss = year, float(used.weights @ used.typical) / basis.period.years
         cell.figures = [_figures(year._at(level), confidence, cell.messages) for level in levels]
         if cell.status != "failed":
             _add_evidence(cell, year, cell.fitted)

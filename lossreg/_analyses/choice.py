@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lossreg._errors import LossregError
-from lossreg._fitting.automatic import AUTOMATIC, fit_automatic
+from lossreg._fitting.automatic import AUTOMATIC, AutomaticFit
 from lossreg._fitting.comparison import Comparison, rank
 from lossreg._fitting.result import Fit
 from lossreg._fitting.sample import Sample
@@ -29,7 +29,7 @@ class Choice:
     def fit(self, sample: Sample) -> Fit | Comparison:
         """The automatic fit, or the comparison of the families."""
         if self.automatic:
-            return fit_automatic(sample)
+            return AutomaticFit(sample)
         return rank(sample, self.names, self.fixed, self.approach)
 
 

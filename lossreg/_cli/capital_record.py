@@ -56,6 +56,7 @@ def _cell(cell: Cell, fitted: Ranking, source: Source, draws: lr.Bootstrap | Non
         **{name: best.get(name) for name in ("family", "params", "coefficients")},
         "model": str(year.severity) if year else best.get("model"),
         "rate": year and year.rate,
+        "recorded_loss": cell.recorded_loss,
         "count": year and str(year.count),
         "annual_model": year and str(year.model),
         "inflation": year and year.inflation,

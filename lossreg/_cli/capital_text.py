@@ -1,19 +1,18 @@
 """The record of `lossreg capital` in sentences and tables, for the terminal and the report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from lossreg._cli import diversification, output
 from lossreg._cli.output import Record, Table, figure, percent, plural, table_of
 from lossreg._cli.source import Source
+from lossreg._common.messages import amount
 from lossreg._fitting.automatic import AUTOMATIC
 
 # What the first screen has room for. --details and the report have all.
 _WARNINGS_OF_CELLS = 5
-_YEARS = 10
+_YEARS = 24
+_YEARS_WITH_COUNTS = 12
 
-_ADDED_RANGES = "The range of the sum adds the ends of the cells' ranges."
-
-RANGES = {"range": "range", "interval": "bootstrap interval"}
 _FIGURES = {"value_at_risk": "VaR", "tvar": "TVaR", "expected_loss": "expected", "unexpected_loss": "unexpected"}
 
 
@@ -46,12 +45,20 @@ def _answer(document: Record) -> Iterator[str]:
     total, portfolio = document["total"], document["portfolio"]
     for at, risk in enumerate(total["risk"]):
         yield f"{title(document, risk['level'])}: {figure(risk['value_at_risk'])}"
-        yield ranges(document, risk)
+        yield from _range_lines(document, risk)
         if portfolio and (joint := portfolio["risk"][at])["value_at_risk"] is not None:
             yield f"Assuming {diversification.assumption(portfolio)}: {figure(joint['value_at_risk'])}"
-            yield from (ranges(document, joint), diversification.saving(joint))
+            yield from (*_range_lines(document, joint), diversification.saving(joint))
         if not document["by"]:
-            yield f"TVaR {figure(risk['tvar'])}; expected loss {figure(risk['expected_loss'])} a year."
+            expected = f"expected loss {figure(risk['expected_loss'])} a year{_recorded(document)}"
+            yield f"TVaR {figure(risk['tvar'])}; {expected}."
+
+
+def _recorded(document: Record) -> str:
+    """The recorded losses' own average, where the expected loss is of the same thing."""
+    if document["insurance"] or document["below_threshold"] or document["at"]:
+        return ""
+    return f" (recorded: {figure(document['cells'][0]['recorded_loss'])})"
 
 
 def title(document: Record, level: float) -> str:
@@ -60,11 +67,16 @@ def title(document: Record, level: float) -> str:
     return f"Capital at {percent(level)} ({what}{', net of insurance' * bool(document['insurance'])})"
 
 
-def ranges(document: Record, risk: Record) -> str:
-    ends = {name: risk.get(key) for key, name in RANGES.items()}
+def ranges(document: Record, risk: Record) -> dict[str, Sequence[float]]:
+    """The ends of each that a figure has, by its name."""
     confidence = percent(document["confidence"])
-    said = [f"{confidence} {name}: {figure(each[0])} to {figure(each[1])}" for name, each in ends.items() if each]
-    return "; ".join(said)
+    name = f"Sum of the cells' {confidence} ranges" if document["by"] else f"{confidence} range"
+    ends = {name: risk.get("range"), f"{confidence} bootstrap interval": risk["interval"]}
+    return {name: each for name, each in ends.items() if each}
+
+
+def _range_lines(document: Record, risk: Record) -> Iterator[str]:
+    return (f"{name}: {figure(low)} to {figure(high)}" for name, (low, high) in ranges(document, risk).items())
 
 
 def _sum_label(document: Record) -> str:
@@ -84,7 +96,7 @@ def basis(document: Record, source: Source) -> list[str]:
 def _model_in_words(cell: Record) -> str:
     name = "the automatic model" if cell["family"] == AUTOMATIC else cell["family"]
     best = ", the best by AIC," * (cell["family"] != AUTOMATIC and len(cell["candidates"]) > 1)
-    return f"The severity is {name}{best} with {figure(cell['rate'])} losses a year."
+    return f"The severity is {name}{best} with {amount(cell['rate'], 4)} losses a year."
 
 
 def notes(document: Record, *, of_cells: bool = True) -> list[str]:
@@ -96,7 +108,7 @@ def notes(document: Record, *, of_cells: bool = True) -> list[str]:
             concerned.setdefault(note, []).append(cell["cell"])
     said = [note for note, names in concerned.items() if len(names) == len(cells)]
     if document["portfolio"]:
-        said += [_ADDED_RANGES] * bool(document["total"]["range"]) + document["portfolio"]["notes"]
+        said += document["portfolio"]["notes"]
     return said + [f"{', '.join(names)}: {note}" for note, names in concerned.items() if of_cells and note not in said]
 
 
@@ -174,16 +186,18 @@ def _candidates(cell: Record, level: float) -> Table:
 
 
 def _large_losses(cell: Record) -> Table:
-    columns = {"amount": "above", "observed": "observed", "expected": "expected"}
+    columns = {"amount": "at least", "observed": "observed", "expected": "expected"}
     return table_of("The number of large losses", columns, cell["large_losses"], {"expected": 1}, folded=True)
 
 
 def _years(cell: Record, brief: bool) -> Table:
     years, title = cell["backtest"], "Each year's total, and the model's chance of a larger one"
-    if brief and len(years) > _YEARS:
-        title = f"The {_YEARS} largest totals of {len(years)} years, and the model's chance of a larger one"
-        largest = sorted(years, key=lambda year: -year["total"])[:_YEARS]
-        years = [year for year in years if year in largest]
     columns = {"year": "year", "count": "losses", "total": "total", "probability": "chance"}
+    if brief and len(years) > _YEARS_WITH_COUNTS:
+        del columns["count"]
+    if brief and len(years) > _YEARS:
+        title = f"The {_YEARS_WITH_COUNTS} largest totals of {len(years)} years, and the model's chance of a larger one"
+        largest = sorted(years, key=lambda year: -year["total"])[:_YEARS_WITH_COUNTS]
+        years = [year for year in years if year in largest]
     shown = [year | {"year": str(year["year"])} for year in years]
     return table_of(title, columns, shown, {"probability": 4}, folded=True)

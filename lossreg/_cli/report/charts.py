@@ -30,7 +30,7 @@ def add_charts(sheet: Sheet, data: Sheet, rankings: Mapping[str, Ranking]) -> No
             _add_pair(sheet, data, name or "All losses", result.fits)
             breaks.append(sheet.row)
     sheet.cells.set_h_pagebreaks(breaks[1:-1:2])
-    data.print_first_page()
+    data.cells.hide()  # from the printout, where it would fill dozens of pages
 
 
 def _add_pair(sheet: Sheet, data: Sheet, title: str, fits: list[lr.Fit]) -> None:

@@ -59,8 +59,8 @@ class Sheet:
             self.cells.write_number(self.row, 1, value, shown)
         self.row += 1
 
-    def print_first_page(self) -> None:
-        """Keep a long sheet from flooding the printout. Call it when the sheet is complete."""
+    def _print_first_page(self) -> None:
+        """Keep a long sheet from flooding the printout."""
         if self.row > _PRINTED_ROWS:
             self.cells.print_area(0, 0, _PRINTED_ROWS - 1, len(self._widths) - 1)
             self.cells.fit_to_pages(1, 1)
@@ -99,7 +99,7 @@ class Sheet:
                 elif math.isfinite(value):
                     self.cells.write_number(self.row, column, value)
             self.row += 1
-        self.print_first_page()
+        self._print_first_page()
 
     def _text(self, column: int, text: str, **style: Any) -> None:
         text = text.encode("utf-8", "backslashreplace").decode()[:32_000].replace("\ufffe", "").replace("\uffff", "")

@@ -17,7 +17,7 @@ from lossreg._cli.values import Layer
 
 Section = tuple[str, list[list[Any]]]
 
-_WIDTHS = [34, 76]
+_WIDTHS = [44, 70]
 _NOT_SETTINGS = {"run", "words", "default_levels", "file", "report", "plot", "force", "json", "details"}
 
 
@@ -34,9 +34,10 @@ def add_summary(book: Any, sections: Iterable[Section], arguments: argparse.Name
 def of_capital(document: Record, source: Source) -> Iterator[Section]:
     portfolio, levels = document["portfolio"], list(enumerate(document["total"]["risk"]))
     yield "Capital", [row for _, risk in levels for row in _with_ranges(document, risk)]
-    yield "Warnings", _numbered(document["warnings"]) or [["None", "No check found a reason to doubt the figure."]]
+    yield "Warnings", _numbered(document["warnings"])
+    yield "No warnings", [["", "No check found a reason to doubt the figure."]] * (not document["warnings"])
     if portfolio:
-        rows = [["Dependence", diversification.assumption(portfolio).capitalize().replace("student", "Student")]]
+        rows = [["Assuming", diversification.assumption(portfolio)]]
         for risk in portfolio["risk"]:
             at = f"at {percent(risk['level'])}"
             rows += [*_with_ranges(document, risk, f"VaR of the total {at}"), [f"TVaR of the total {at}", risk["tvar"]]]
@@ -57,9 +58,8 @@ def of_capital(document: Record, source: Source) -> Iterator[Section]:
 
 def _with_ranges(document: Record, risk: Record, label: str = "") -> Iterator[list[Any]]:
     yield [label or capital_text.title(document, risk["level"]), risk["value_at_risk"]]
-    for key, name in capital_text.RANGES.items():
-        for end, value in zip(("from", "to"), risk.get(key) or (), strict=False):
-            yield [f"{percent(document['confidence'])} {name}, {end}", value]
+    for name, (low, high) in capital_text.ranges(document, risk).items():
+        yield from ([f"{name}, from", low], [f"{name}, to", high])
 
 
 def _of_cell(cell: Record) -> list[Any]:

@@ -49,14 +49,25 @@ def _write(
         summary.add_summary(book, [*opening, ("Listings", cut * (rows > listings.LISTED_ROWS))], arguments, source)
         for name, tables in capital.items():
             _add_tables(book, name, [26, *[21] * 4, *[12] * 4], tables)
-        for name, widths, make in _SHEETS_OF_FITS:
-            tables = [_of_cell(cell, make(result.records)) for cell, result in rankings.items()]
-            _add_tables(book, name, widths, tables)
+        _add_fits(book, rankings)
         charts = Sheet(book, "Charts", [81, 81])
         listings.add_data(book, source, rankings)
         listings.add_left_out(book, source, rankings)
         add_charts(charts, Sheet(book, "Chart data", [18] * 5), rankings)
     save(arguments.report, content.getvalue(), overwrite=arguments.force)
+
+
+def _add_fits(book: Any, rankings: Mapping[str, Ranking]) -> None:
+    """A sheet for each kind of table. The automatic model has only a line in each, so one sheet holds them all."""
+    sheets = {
+        name: (widths, [_of_cell(cell, make(result.records)) for cell, result in rankings.items()])
+        for name, widths, make in _SHEETS_OF_FITS
+    }
+    if any(result.automatic for result in rankings.values()):
+        *others, (_, texts) = sheets.values()
+        sheets = {"Models": ([16, 12, 84, *[16] * 40], [*texts, *(each for _, tables in others for each in tables)])}
+    for name, (widths, tables) in sheets.items():
+        _add_tables(book, name, widths, tables)
 
 
 def _add_tables(book: Any, name: str, widths: Sequence[int], tables: Sequence[Table]) -> None:
