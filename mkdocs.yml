@@ -52,7 +52,10 @@ nav:
       - risk-measures.md
       - capital.md
   - Spreadsheets:
+      - formulas.md
+      - workbooks.md
       - excel.md
+      - calc.md
       - excel-functions.md
   - Reference:
       - command-line.md

@@ -11,6 +11,9 @@ from lossreg_excel._functions.reading import Losses
 OPTIONS = [*options.FIT, *options.CAPITAL]
 
 _COVERAGE = 0.9
+_MOST_CELLS = 1000  # More are surely a column of identifiers, and each would be fitted while the sheet waits.
+_NOT_FOR_PYTHON = ("by", "date_order", "range", "table")
+_OF_A_CELL = ("model", "value_at_risk", "low", "high", "rate", "n", "family")
 _EVIDENCE = {
     "candidates": "This fit has no other candidates.",
     "large_losses": "There are too few losses to count the large ones.",
@@ -36,17 +39,44 @@ def _table(family: str, data: Data) -> Grid:
     which = data.asked.get("table", "").replace(" ", "_")
     if which and which not in _EVIDENCE:
         raise CellError("#VALUE!", f"table must be one of {', '.join(_EVIDENCE)}, not {which[:60]!r}.")
-    arguments = {name: value for name, value in data.asked.items() if name not in ("table", "range", "date_order")}
-    year = _capitals.get((family, data.key, key_of(arguments)), lambda: lr.capital(data.fit(family), **arguments))
+    if "by" in data.asked:
+        if which:
+            raise CellError("#VALUE!", "The options by and table cannot be given together.")
+        return _by_cell(family, data)
     if not which:
-        return _summary(year, data.fit(family), data)
-    rows = getattr(year, which)
+        return _summary(family, data)
+    rows = getattr(_capital(family, data), which)
     return rows_table(rows) if rows else [[_EVIDENCE[which]]]
 
 
-def _summary(year: lr.Capital, fit: lr.Fit, data: Data) -> Grid:
+def _capital(family: str, data: Data) -> lr.Capital:
+    terms = {name: value for name, value in data.asked.items() if name not in _NOT_FOR_PYTHON}
+    return _capitals.get((family, data.key, key_of(terms)), lambda: lr.capital(data.fit(family), **terms))
+
+
+def _by_cell(family: str, data: Data) -> Grid:
+    """A header, then a row for each risk cell. One that has no figure has errors, and the reason as its warning."""
+    labels = data.asked["by"]
+    if len(names := sorted(set(labels.tolist()), key=str.casefold)) > _MOST_CELLS:
+        raise CellError("#VALUE!", f"by has {len(names):,} different names, and at most {_MOST_CELLS:,} are taken.")
+    table: Grid = [["cell", *_OF_A_CELL, "warnings"]]
+    for name in names:
+        summary = attempt(_summary, family, data.of_rows(labels == name))
+        if isinstance(summary, CellError):
+            table.append(
+                [name, *[CellError(summary.code, f"{name}: {summary.reason}")] * len(_OF_A_CELL), summary.reason]
+            )
+            continue
+        figures = dict([["value_at_risk", summary[0][0]], *summary[1:]])
+        warnings = " ".join(value for label, value in summary if label == "warning")
+        table.append([name, *(figures[label] for label in _OF_A_CELL), warnings])
+    return table
+
+
+def _summary(family: str, data: Data) -> Grid:
     """The VaR, then labels and values. A figure that cannot be had spoils its own cell only."""
-    value_at_risk = year.value_at_risk
+    year = _capital(family, data)
+    fit, value_at_risk = data.fit(family), year.value_at_risk
     ends = attempt(year.range, data.asked.get("range", _COVERAGE))
     low, high = (ends, ends) if isinstance(ends, CellError) else ends
     warnings = [*data.losses.warnings, *year.warnings]

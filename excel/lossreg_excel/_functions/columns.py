@@ -11,26 +11,28 @@ import lossreg as lr
 from lossreg.frontend import read_dates
 from lossreg_excel._cells import CellError, Grid, is_blank, shape
 from lossreg_excel._functions import reading
+from lossreg_excel._functions.memory import Memory
 from lossreg_excel._functions.reading import Losses
+
+_dates = Memory(most=4)  # Reading a column of dates takes longer than all else in a call whose fit is known.
 
 
 def dates(cells: Grid, name: str, losses: Losses, asked: Mapping[str, Any]) -> NDArray[Any]:
     """Each loss's date or year. The other options decide whether it matters which of day and month comes first."""
     given = losses.cells_beside(cells, name)
     for at, cell in enumerate(given):
-        if is_blank(cell) or isinstance(cell, CellError | bool):
+        if type(cell) is not float and (is_blank(cell) or isinstance(cell, CellError | bool)):
             raise reading.unusable(cell, losses.label(at, name), "a date or a year")
+    order, years, inflation = asked.get("date_order"), asked.get("years"), "inflation" in asked
     try:
-        found, notes = read_dates(
-            given,
-            asked.get("date_order"),
-            years=asked.get("years"),
-            inflation="inflation" in asked,
-            where=lambda at: losses.label(at, name),
+        found, notes = _dates.get(
+            (tuple(given), name, losses.places[0], order, years, inflation),
+            lambda: read_dates(given, order, years=years, inflation=inflation, where=lambda at: losses.label(at, name)),
         )
     except lr.LossregError as error:
         raise CellError("#VALUE!", str(error)) from None
-    losses.assumptions += notes
+    if any(isinstance(cell, str) for cell in given):  # A real date is a number that the user never sees.
+        losses.assumptions += notes
     return found
 
 
@@ -38,6 +40,16 @@ def censored(cells: Grid, name: str, losses: Losses) -> NDArray[np.bool_]:
     """Whether each loss is known only to exceed its amount. A blank means that it is not."""
     flags = enumerate(losses.cells_beside(cells, name))
     return np.array([not is_blank(cell) and reading.truth([[cell]], losses.label(at, name)) for at, cell in flags])
+
+
+def labels(cells: Grid, name: str, losses: Losses) -> NDArray[np.str_]:
+    """The risk cell of each loss. Names that differ only in case and spacing are one, spelt as it first appears."""
+    spellings: dict[str, str] = {}
+    found = []
+    for at, cell in enumerate(losses.cells_beside(cells, name)):
+        label = reading.label([[cell]], losses.label(at, name))
+        found.append(spellings.setdefault(label.casefold(), label))
+    return np.array(found)
 
 
 def upper_ends(cells: Grid, name: str, losses: Losses) -> Any:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import lossreg as lr
 from lossreg.frontend import positions_of
 from lossreg_excel._cells import CellError, Grid
 from lossreg_excel._functions import reading
-from lossreg_excel._functions.fits import Data, rows_table
+from lossreg_excel._functions.fits import Data, estimates_of, rows_table
 
 _CONFIDENCE = 0.95
 _MEASURE = re.compile(r"\s*(\w+)\s*(?:\((.*)\))?\s*")
@@ -19,8 +20,7 @@ _KINDS = ("qq", "pp", "survival", "mean_excess")
 
 def goodness_table(family: str, data: Data) -> Grid:
     """A row for each test: its name, its statistic and its p-value."""
-    seed = _whole(data.asked.get("seed", 0.0), "seed", least=0)
-    result = dataclasses.asdict(data.fit(family).gof(data.asked.get("replicates", 0), seed))
+    result = dataclasses.asdict(data.fit(family).gof(data.asked.get("replicates", 0), _seed(data)))
     tests = [name for name, value in result.items() if f"{name}_pvalue" in result and value is not None]
     notes = data.losses.notes.copy()
     if result["n_failed"]:
@@ -34,21 +34,35 @@ def goodness_table(family: str, data: Data) -> Grid:
 def interval_table(figure: str, family: str, data: Data) -> Grid:
     """The low end, the estimate and the high end of a parameter, a coefficient or a risk measure."""
     fit, level = data.fit(family), data.asked.get("level", _CONFIDENCE)
-    estimates = {**fit.params, **getattr(fit, "coefficients", {})}
-    for name in (figure, figure.lower()):
-        if name in estimates:
-            low, high = fit.interval(name, level)
-            return [[low, estimates[name], high]]
+    estimates = estimates_of(fit)
+    name = next((name for name in (figure, figure.lower()) if name in estimates), None)
+    measure = () if name else _measure(figure, estimates)
+
+    def value(each: lr.Fit) -> float:
+        return estimates_of(each)[name] if name else data.model(each).risk(*measure)
+
+    estimate = value(fit)
+    if replicates := data.asked.get("replicates"):
+        low, high = lr.bootstrap(fit, value, replicates, _seed(data)).interval(level)
+    elif fit.loglik is None:
+        raise CellError("#NUM!", 'The automatic model has no likelihood to profile. Add the option "replicates", 200.')
+    elif name:
+        low, high = fit.interval(name, level)
+    else:
+        low, high = fit.risk_interval(*measure, level=level, at=data.asked.get("risk"))
+    return [[low, estimate, high]]
+
+
+def _measure(figure: str, estimates: Iterable[str]) -> tuple[Any, ...]:
+    """The name and arguments of a measure that is written as a call."""
     found = _MEASURE.fullmatch(figure.lower())
     if not found or (found[2] is None and found[1] not in lr.measures()):
         names = "".join(f"{name}, " for name in estimates)
-        raise CellError("#VALUE!", f'figure must be one of {names}or a measure such as "tvar(0.99)", not {figure!r}.')
+        raise CellError(
+            "#VALUE!", f'figure must be {names}{"or " * bool(names)}a measure such as "tvar(0.99)", not {figure!r}.'
+        )
     entries = re.split("[,;]", found[2]) if found[2] and found[2].strip() else []
-    arguments = [_argument(entry, figure) for entry in entries]
-    estimate = data.model(fit).risk(found[1], *arguments)
-    risk = {"at": data.asked["risk"]} if "risk" in data.asked else {}
-    low, high = fit.risk_interval(found[1], *arguments, level=level, **risk)
-    return [[low, estimate, high]]
+    return found[1], *(_argument(entry, figure) for entry in entries)
 
 
 def _argument(entry: str, figure: str) -> float:
@@ -93,6 +107,11 @@ def thresholds_table(data: Data) -> Grid:
     if not (rows := lr.thresholds(data.losses.values, **data.described)):
         raise CellError("#NUM!", "There are too few losses for a table of thresholds.")
     return rows_table(rows)
+
+
+def _seed(data: Data) -> int:
+    """A cell's random numbers must be the same at every recalculation."""
+    return _whole(data.asked.get("seed", 0.0), "seed", least=0)
 
 
 def _whole(value: float, name: str, *, least: int) -> int:

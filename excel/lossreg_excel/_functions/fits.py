@@ -1,10 +1,12 @@
 """The fit that a formula asks about, shared by every cell that asks about it, and its table."""
 
+import copy
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import lossreg as lr
 from lossreg_excel._cells import CellError, Grid
@@ -53,6 +55,13 @@ class Data:
             self.asked["risk"] = reading.named_values(self.asked["risk"], "risk", self.described["covariates"])
         self.key = key_of([losses.values, self.described])
 
+    def of_rows(self, chosen: NDArray[np.bool_]) -> "Data":
+        """The same data with no weight on the other rows, so that the dates still cover the whole period."""
+        part = copy.copy(self)
+        part.described = self.described | {"weights": chosen * self.described.get("weights", 1.0)}
+        part.key = key_of([self.losses.values, part.described])
+        return part
+
     def fit(self, family: str) -> lr.Fit:
         """The fit of a family, of the automatic model, or for "all" the best of the default comparison."""
         values = self.losses.values
@@ -85,7 +94,7 @@ def fit_table(family: str, data: Data) -> Grid:
         fit = data.fit(family)
     except lr.NoMLEError as error:
         return [[CellError("#NUM!", str(error))], *([line] for line in _lines([str(error), *data.losses.notes]))]
-    estimates = {**fit.params, **getattr(fit, "coefficients", {})}
+    estimates = estimates_of(fit)
     return [
         [attempt(data.model, fit), None, None],
         *([name, value, fit.stderr.get(name)] for name, value in estimates.items()),
@@ -106,6 +115,11 @@ def comparison_table(families: tuple[str, ...] | None, data: Data) -> Grid:
         table.append([model, row.family, row.status, row.loglik, row.aic, row.bic, weight, row.message])
     table[1][-1] = " ".join([*data.losses.notes, table[1][-1]]).strip()
     return table
+
+
+def estimates_of(fit: lr.Fit) -> dict[str, float]:
+    """A fit's parameters, then the coefficients of any covariates."""
+    return {**fit.params, **fit.coefficients}
 
 
 def rows_table(rows: Sequence[Any]) -> Grid:

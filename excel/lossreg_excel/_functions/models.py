@@ -1,6 +1,7 @@
 """Models in cells: finding the one that a range means, and the functions that are more than one of its methods."""
 
 import math
+import re
 import warnings
 from functools import lru_cache
 from typing import Any
@@ -8,6 +9,9 @@ from typing import Any
 import lossreg as lr
 from lossreg_excel._cells import MAX_ROWS, CellError, Grid, is_blank, shape
 from lossreg_excel._functions import reading
+
+# The start of a model's text, even a faulty one, as opposed to a header such as "model (net)".
+_CALL = re.compile(r"\s*\w+(?:\(|\s*\(.*[\d=])")
 
 # A compound model keeps its grids, so few are held.
 _parse = lru_cache(maxsize=128)(lr.model)
@@ -18,6 +22,8 @@ def read(cells: Grid, name: str) -> lr.Model:
     """The model whose text is in the top-left cell, or else the empirical law of a range of losses."""
     first = cells[0][0]
     single = shape(cells) == (1, 1)
+    if cells[0][:2] == ["cell", "model"]:
+        raise CellError("#VALUE!", f"{name} is a table of cells. Refer to one of its models, or pass it to PORTFOLIO.")
     if _is_comparison(cells):
         raise CellError("#VALUE!", f"{name} is a whole comparison. Refer to a cell of its first column.")
     if isinstance(first, str) and (single or _is_model(first)):
@@ -49,6 +55,8 @@ class Listed:
     """The models in a row or column, or in a column beside one of names. Blanks and a header are skipped."""
 
     def __init__(self, cells: Grid, name: str) -> None:
+        if cells[0][:2] == ["cell", "model"]:  # The table that FIT_CAPITAL gives by cell.
+            cells = [row[:2] for row in cells]
         height, width = shape(cells)
         self.has_names = width == 2 and not any(isinstance(row[0], str) and _is_model(row[0]) for row in cells)
         if not self.has_names and 1 not in (height, width):
@@ -56,10 +64,7 @@ class Listed:
                 "#VALUE!", f"{name} must be one row or column of models' texts, or names with their models beside them."
             )
         entries = cells if self.has_names else [[None, cell] for row in cells for cell in row]
-        first = entries[0][1]
-        self.has_header = len(entries) > 1 and reading.is_header(first) and not _is_model(first) and "=" not in first
-        if self.has_header and "(" in first and first.partition("(")[0].strip().isidentifier():
-            self.has_header = first[first.index("(") - 1].isspace()  # "model (net)", but not "lognrmal(1, 2)"
+        self.has_header = len(entries) > 1 and reading.is_header(entries[0][1]) and not _CALL.match(str(entries[0][1]))
         entries = entries[self.has_header :]
         self.length = len(entries)
         self.places = [at for at, (_, cell) in enumerate(entries) if not is_blank(cell)]
@@ -67,7 +72,11 @@ class Listed:
         if not self.places:
             raise CellError("#VALUE!", f"{name} holds no models.")
         self.models = [read([entries[at][1:]], f"Cell {at + 1 + self.has_header} of {name}") for at in self.places]
-        self.names = [_name(entries[at][0], at + 1, name) for at in self.places]
+        labels = {at + 1: entries[at][0] for at in self.places}
+        self.names = [
+            f"cell {n}" if is_blank(cell) else reading.label([[cell]], f"Name {n} of {name}")
+            for n, cell in labels.items()
+        ]
         if unmodelled := [label for label, cell in entries if is_blank(cell) and not is_blank(label)]:
             raise CellError("#VALUE!", f"In {name}, {unmodelled[0]!r} has no model beside it.")
 
@@ -75,12 +84,6 @@ class Listed:
         if repeated := [name for name in self.names if self.names.count(name) > 1]:
             raise CellError("#VALUE!", f"Two models are named {repeated[0]!r}.")
         return dict(zip(self.names, self.models, strict=True))
-
-
-def _name(cell: object, position: int, argument: str) -> str:
-    if isinstance(cell, float):
-        return f"{cell:.15g}"
-    return f"cell {position}" if is_blank(cell) else reading.text([[cell]], f"Name {position} of {argument}")
 
 
 def _is_comparison(cells: Grid) -> bool:

@@ -109,11 +109,19 @@ RISK = Option(
     _CELLS,
 )
 FIT = [*SAMPLE, RISK]
+SEED = Option("seed", "A whole number from which the samples are drawn. 0 if omitted.", _NUMBER)
+CONFIDENCE = Option("level", "The confidence level. 0.95 if omitted.", _NUMBER)
 GOODNESS = [
     Option("replicates", "The number of samples to simulate and refit for the p-values, such as 199.", _NUMBER),
-    Option("seed", "A whole number from which the samples are drawn. 0 if omitted.", _NUMBER),
+    SEED,
 ]
-CONFIDENCE = Option("level", "The confidence level. 0.95 if omitted.", _NUMBER)
+INTERVAL = [
+    CONFIDENCE,
+    Option(
+        "replicates", "The number of resamples for a bootstrap interval, in place of the profile likelihood's.", _NUMBER
+    ),
+    SEED,
+]
 POINTS = Option("points", "The most rows to give. The largest losses are kept.", _NUMBER)
 CAPITAL = [
     Option("level", "The probability level of the VaR and TVaR. 0.999 if omitted.", _NUMBER),
@@ -124,5 +132,6 @@ CAPITAL = [
     Option("inflation", 'A yearly rate by which to restate the losses, or "fit" to estimate it.', _alone(_inflation)),
     Option("insurance", "Two cells, the attachment and limit of a layer recovered on each loss.", _alone(_layer)),
     Option("below_threshold", "TRUE adds the losses that went unrecorded.", _alone(reading.truth)),
+    Option("by", "Each loss's risk cell. The result is then a table of cells, which PORTFOLIO takes.", columns.labels),
     Option("table", 'The evidence in place of the figure: "candidates", "large_losses" or "backtest".', _WORD),
 ]

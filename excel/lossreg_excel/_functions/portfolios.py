@@ -1,5 +1,6 @@
 """Several risk cells together, and reinsurance treaties."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -13,18 +14,13 @@ from lossreg_excel._functions.memory import Memory, key_of
 from lossreg_excel._functions.models import Listed
 
 _portfolios = Memory(most=4)  # Each keeps its cells' grids.
-_tables = Memory(most=256)
+_answers = Memory(most=256)
 
 
 def portfolio(cells: Listed, q: float, correlation: Grid | None, df: float | None) -> Grid:
     """PORTFOLIO. The result has names, and a header, if the range of models has them. Any note ends the last row."""
     dependence = None if correlation is None else _correlation(correlation, cells)
-    key = key_of([cells.names, cells.models, dependence, df])
-
-    def whole() -> lr.Portfolio:
-        return _portfolios.get(key, lambda: lr.Portfolio(cells.by_name(), dependence, df))
-
-    summary = _tables.get((key, q), lambda: whole().summary(q))
+    summary = _ask(lr.Portfolio.summary, q, cells, dependence, df)
     notes = " ".join(summary.notes)
     unallocated = CellError("#NUM!", notes)
     shares = [row.allocation for row in summary.cells]
@@ -42,7 +38,16 @@ def portfolio(cells: Listed, q: float, correlation: Grid | None, df: float | Non
 
 def bounds(cells: Listed, q: float) -> Grid:
     """PORTFOLIO_BOUNDS."""
-    return _tables.get((key_of(cells.models), q), lambda: [list(lr.Portfolio(cells.by_name()).bounds(q))])
+    return [list(_ask(lr.Portfolio.bounds, q, cells, None, None))]
+
+
+def _ask(method: Callable[[lr.Portfolio, float], Any], q: float, cells: Listed, *dependence: Any) -> Any:
+    key = key_of([cells.names, cells.models, dependence])
+
+    def whole() -> lr.Portfolio:
+        return _portfolios.get(key, lambda: lr.Portfolio(cells.by_name(), *dependence))
+
+    return _answers.get((key, method, q), lambda: method(whole(), q))
 
 
 def _correlation(cells: Grid, listed: Listed) -> float | NDArray[np.float64]:

@@ -62,6 +62,14 @@ def text(cells: Grid, name: str) -> str:
     return cell.strip()
 
 
+def label(cells: Grid, name: str) -> str:
+    """The name or numeric code in one cell, as text with single spaces."""
+    cell = _only(cells, name)
+    if is_blank(cell) or not isinstance(cell, str | float):
+        raise unusable(cell, name, "a name")
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.split())
+
+
 def word(cells: Grid, name: str) -> str:
     """The name in one cell, in lower case."""
     return text(cells, name).lower()
@@ -95,7 +103,7 @@ def named_values(cells: Grid, name: str, known: Collection[str] = ()) -> dict[st
         layouts = [cells, [list(column) for column in zip(*cells, strict=True)]]
     layouts = [[pair for pair in pairs if not all(map(is_blank, pair))] for pairs in layouts]
     usable = [
-        {key.strip(): value for key, value in pairs}
+        {str(key).strip(): value for key, value in pairs}
         for pairs in layouts
         if all(len(pair) == 2 and isinstance(pair[0], str) and not is_blank(pair[1]) for pair in pairs)
     ]

@@ -106,7 +106,8 @@ ONE_MODEL = _named(MODEL.name, MODEL.help, models.read)
 MODELS = _named("models", "A row or column of models' texts. Blanks and a header are skipped.", models.Listed)
 CELLS = _named(
     "models",
-    "A column of the models of each cell's annual loss, from LOSS_COMPOUND, with or without names to its left.",
+    "A column of the models of each cell's annual loss, from LOSS_COMPOUND, with "
+    'or without names to its left. Or the table that FIT_CAPITAL gives with the option "by".',
     models.Listed,
 )
 FAMILY = _named("family", 'The name of a family, such as "lognormal".', reading.word)
@@ -210,7 +211,7 @@ _FITS = [
         "Low, estimate and high, side by side: the 95% interval of a parameter or measure. An unbounded end is #NUM!.",
         evidence.interval_table,
         [_named("figure", 'A parameter, a coefficient, or a measure such as "tvar(0.99)".', reading.text), FITTED],
-        [*options.FIT, options.CONFIDENCE],
+        [*options.FIT, *options.INTERVAL],
     ),
     _of_data(
         "FIT_POINTS",

@@ -20,6 +20,7 @@ from lossreg_excel._hosts.package import pack
 
 _MAX_PASSES = 30  # One for each spill whose size depends on the one before.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_QUOTED = 60  # The characters of a formula that a reason shows.
 _USUAL_REASONS = {
     "#DIV/0!": "A division by zero",
     "#VALUE!": "A value of the wrong kind",
@@ -143,7 +144,8 @@ def _reason(formula: Formula, result: Result, place: Place, code: str) -> str:
         for cell in candidates:
             if isinstance(cell, CellError) and cell.code == code:
                 return cell.reason
-    return f"{_USUAL_REASONS.get(code, 'An error')}, in ={formula.text} or in a cell that it reads."
+    text = formula.text if len(formula.text) <= _QUOTED else f"{formula.text[:_QUOTED]}..."
+    return f"{_USUAL_REASONS.get(code, 'An error')}, in ={text} or in a cell that it reads."
 
 
 def _without_old_results(formulas: Iterable[Formula]) -> Cells:

@@ -86,6 +86,14 @@ def _reference(text: str) -> _Term:
     return _Term(text, array=":" in text, is_range=":" in text)
 
 
+def _with_all_rows(text: str) -> str:
+    """Whole columns with their rows written out, since the engine's INDEX ends them at their last value."""
+    if not ((found := REFERENCE.fullmatch(text)) and found["columns"]):
+        return text
+    first, last = found["columns"].split(":")
+    return f"{text[: found.start('columns')]}{first}$1:{last}${MAX_ROWS}"
+
+
 def _is_one_line(text: str, kind: str) -> bool:
     """Whether `text` is a reference to cells of one ROW, or of one COLUMN."""
     block = REFERENCE.fullmatch(text)
@@ -201,6 +209,8 @@ class Translator:
     def _built_in_call(self, name: str, arguments: list[_Term]) -> _Term:
         """An array in place of one value is spread over cell by cell if that can be done, and else found out."""
         texts = [argument.text for argument in arguments]
+        if name == "INDEX":
+            texts[0] = _with_all_rows(texts[0])
         doubtful = [at for at, each in enumerate(arguments) if each.array and signatures.wants_one_value(name, at)]
         if doubtful and signatures.works_cell_by_cell(name):
             text = f'LOSSREG_EACH("{name}",{",".join(texts)})'

@@ -1,0 +1,192 @@
+"""What the templates share: styles, settings, ranges that follow the data, tables and charts."""
+
+from xlsxwriter.utility import xl_cell_to_rowcol, xl_rowcol_to_cell
+
+FONT, INK, GREY = "Arial", "#1F3A5F", "#666666"
+BLUE, ORANGE = "#1F6FB2", "#D1742C"
+STYLES = {
+    "title": {"bold": True, "font_size": 16, "font_color": INK},
+    "section": {"bold": True, "font_size": 12, "font_color": INK},
+    "answer": {"bold": True, "font_size": 14, "font_color": INK, "bg_color": "#E8F0F8"},
+    "note": {"font_color": GREY, "font_size": 9},
+    "warning": {"font_color": "#B02A1E"},
+    "head": {"bold": True, "font_color": "white", "bg_color": INK, "text_wrap": True},
+    "input": {"font_color": "#0000FF", "bg_color": "#FFF8E1"},
+    "bold": {"bold": True},
+    "right": {"align": "right"},
+    "indent": {"align": "left", "indent": 1},
+    "wrap": {"text_wrap": True, "valign": "top"},
+    "top": {"valign": "top"},
+    "clip": {"align": "fill"},
+    "amount": {"num_format": "[>=1000]#,##0;[>=10]0.0;0.000", "align": "right"},
+    "entered": {"num_format": "[>=1000]#,##0;General", "align": "right"},
+    "count": {"num_format": "#,##0", "align": "right"},
+    "decimal": {"num_format": "#,##0.0", "align": "right"},
+    "factor": {"num_format": "0.000", "align": "right"},
+    "percent": {"num_format": "0.0%", "align": "right"},
+    "level": {"num_format": "0.0#%", "align": "right"},
+    "cents": {"num_format": "#,##0.00"},
+    "date": {"num_format": "yyyy-mm-dd", "align": "left"},
+}
+# The points of a chart of the losses. Each takes a call, so there are few.
+POINTS = 30
+# Blank rows that the data may hold before the formulas fall back on whole columns, which some hosts read slowly.
+_GAPS = 100
+
+
+class Page:
+    """A worksheet whose cells are styled by words from STYLES."""
+
+    def __init__(self, book, name, widths):
+        self.book, self.name, self.sheet = book, name, book.add_worksheet(name)
+        self.sheet.hide_gridlines(2)
+        self.sheet.set_landscape()
+        self.sheet.set_paper(9)
+        self.sheet.set_margins(0.4, 0.4, 0.4, 0.4)
+        self.sheet.fit_to_pages(1, 1)
+        for index, width in enumerate(widths):
+            self.sheet.set_column(index, index, width)
+
+    def style(self, words):
+        return self.book.add_format({key: value for word in words.split() for key, value in STYLES[word].items()})
+
+    def title(self, title, note, column="A"):
+        self.put(f"{column}1", title, "title")
+        self.put(f"{column}2", note, "note")
+
+    def put(self, cell, value, style="", name=None):
+        self.sheet.write(cell, value, self.style(style))
+        if name:
+            self.book.define_name(name, f"={self.absolute(cell)}")
+
+    def absolute(self, cells):
+        corners = (xl_rowcol_to_cell(*xl_cell_to_rowcol(cell), True, True) for cell in cells.split(":"))
+        return f"{self.name}!{':'.join(corners)}"
+
+    def paragraph(self, cells, value, style):
+        self.sheet.merge_range(cells, value, self.style(f"{style} wrap"))
+
+    def table(self, corner, rows, columns):
+        """A header, then so many rows. A column is its title, its style, and its values or a formula to fill down.
+
+        In a formula, {r} stands for the row, and {n} counts from 1.
+        """
+        top, left = xl_cell_to_rowcol(corner)
+        for column, (title, style, cells) in enumerate(columns, left):
+            side = "right" if any(STYLES[word].get("align") == "right" for word in style.split()) else ""
+            self.sheet.write(top, column, title, self.style(f"head {'indent' if 'indent' in style else side}"))
+            if isinstance(cells, str):
+                cells = [cells.format(r=top + 1 + n, n=n) for n in range(1, rows + 1)]
+            self.sheet.write_column(top + 1, column, cells, self.style(style))
+
+    def settings(self, corner, entries):
+        """Yellow cells, each with a name of its own and its meaning beside it."""
+        top, left = xl_cell_to_rowcol(corner)
+        for row, (name, value, style, meaning) in enumerate(entries, top):
+            self.sheet.write(row, left, name.replace("_", " "))
+            self.put(xl_rowcol_to_cell(row, left + 1), value, f"input {style} right", name)
+            self.sheet.write(row, left + 2, meaning, self.style("note indent"))
+
+    def chart(self, cell, title, series, x_axis, y_axis, size, kind="scatter", unlisted=()):
+        chart = self.book.add_chart({"type": kind} | ({"subtype": "straight"} if kind == "scatter" else {}))
+        for each in series:
+            chart.add_series(each)
+        font = {"name": FONT, "size": 9, "bold": False}
+        axis = {"name_font": font, "num_font": font, "num_format": "[>=1000]#,##0;General", "crossing": "min"}
+        axis |= {"major_gridlines": {"visible": True, "line": {"color": "#E5E5E5"}}}
+        chart.set_title({"name": title, "name_font": {"name": FONT, "size": 11, "color": INK}})
+        chart.set_x_axis(axis | x_axis)
+        chart.set_y_axis(axis | y_axis)
+        chart.set_legend({"position": "bottom", "font": font, "delete_series": list(unlisted)})
+        chart.set_chartarea({"border": {"color": "#D9D9D9"}})
+        chart.set_size(dict(zip(("width", "height"), size, strict=True)))
+        self.sheet.insert_chart(cell, chart, {"object_position": 2})
+
+    def line(self, name, x, y, color, **details):
+        cells = {"categories": f"={self.absolute(x)}", "values": f"={self.absolute(y)}"}
+        return {"name": name, **cells, "line": {"color": color, "width": 2} | details}
+
+    def dots(self, name, x, y):
+        marker = {"type": "circle", "size": 5, "fill": {"color": "#333333"}, "border": {"none": True}}
+        return self.line(name, x, y, None) | {"line": {"none": True}, "marker": marker}
+
+
+def write_data(page, columns, notes):
+    """The user's columns, each under a name that follows its length. `columns` maps names to titles, styles, values."""
+    letters = "ABCDE"[: len(columns)]
+    for letter, (name, (title, style, values)) in zip(letters, columns.items(), strict=True):
+        page.sheet.set_column(f"{letter}:{letter}", 16, page.style(f"input {style}"))
+        page.table(f"{letter}1", len(values), [(title, f"input {style}" + " right" * (style == "cents"), values)])
+        whole = f"Data!${letter}:${letter}"
+        page.book.define_name(name, f"=INDEX({whole},1):INDEX({whole},Last_row)")
+    beside = "ABCDEFG"[len(columns) + 1]
+    page.sheet.set_column(f"{beside}:{beside}", 90)
+    for row, note in enumerate(notes, 2):
+        page.put(f"{beside}{row}", note, "note" if row > 2 else "section")
+    page.sheet.freeze_panes(1, 0)
+    page.sheet.print_area(f"A1:{beside}40")
+
+
+class Workings(Page):
+    """The sheet of the calls that read the data, each of which is made in one cell."""
+
+    def __init__(self, book):
+        super().__init__(book, "Workings", [24, 18, 3, *[13] * 24])
+        self.title("Workings", "Nothing here needs changing. Each formula holds one value, so every host can show it.")
+        self._row = 3
+
+    def add(self, name, formula, style="right"):
+        self._row += 1
+        self.put(f"A{self._row}", name.replace("_", " "))
+        self.put(f"B{self._row}", formula, style, name)
+
+    def follow_data(self, loss_column):
+        """The cells that fit the formulas to the length of the data, and to whether they have dates."""
+        whole = f"Data!${loss_column}:${loss_column}"
+        self.add("Likely_rows", f"=MIN(COUNTA({whole})+{_GAPS},ROWS({whole}))")
+        covered = f"COUNTA(INDEX({whole},1):INDEX({whole},Likely_rows))=COUNTA({whole})"
+        self.add("Last_row", f"=IF({covered},Likely_rows,ROWS({whole}))")
+        self.add("Has_dates", "=COUNTA(Data!$A:$A)>1")
+        mismatch = f"AND(Has_dates,COUNTA(Data!$A:$A)>COUNTA({whole}))"
+        warning = "Some rows of the data have a date and no loss. Clear the old data before pasting new ones. "
+        self.add("Data_warning", f'=IF({mismatch},"{warning}","")', "clip")
+        self.book.define_name("Period", '=IF(Years="",Dates,Years)')
+        self.book.define_name("Dates_with_years", '=IF(AND(Has_dates,Years<>""),Dates,"")')
+
+    def pass_on(self, *names):
+        """Copies of settings that tell a blank from 0, which LibreOffice Calc does not when it calls an add-in."""
+        for name in names:
+            self.add(f"Given_{name.lower()}", f"={given(name)}")
+
+
+def given(cell):
+    """A blank as empty text, and 0 as the text "0"."""
+    return f'IF({cell}=0,{cell}&"",{cell})'
+
+
+def or_infinite(call, proof):
+    """A cell cannot hold infinity, so it is #NUM!. Where `proof` is a number, say so. Any other error stays."""
+    return f'=IF(ISNUMBER({call}),{call},IF(AND(ISNUMBER({proof}),ERROR.TYPE({call})=6),"infinite",{call}))'
+
+
+def write_sentences(work, corner, table, rows, unless=""):
+    """The warnings and notes that end a table of FIT_CAPITAL, joined by kind. One that begins `unless` is left out."""
+    work.add("Table_rows", f"=ROWS({table})")
+    work.add("Sentences_after", f'=MATCH("model",INDEX({table},0,1),0)')
+    cell = '=IF(Sentences_after+{{n}}>Table_rows,"",INDEX({},Sentences_after+{{n}},{}))'
+    work.table(corner, rows, [("kind", "", cell.format(table, 1)), ("sentence", "clip", cell.format(table, 2))])
+    top, left = xl_cell_to_rowcol(corner)
+    pairs = [[xl_rowcol_to_cell(top + n, left + at) for at in (0, 1)] for n in range(1, rows + 1)]
+    for name, kind in (("Warnings", "warning"), ("Notes", "note")):
+        test = f'{{0}}="{kind}"' if not unless else f'AND({{0}}="{kind}",LEFT({{1}},{len(unless)})<>"{unless}")'
+        work.add(name, "=" + "&".join(f'IF({test.format(*pair)},{pair[1]}&" ","")' for pair in pairs), "clip")
+
+
+def write_survival(work, corner, arguments):
+    """Columns of losses and the shares that exceed them. Past the last point, it is repeated."""
+    points = f'FIT_POINTS("survival",{arguments},"points",{POINTS})'
+    work.add("Survival_rows", f"=ROWS({points})")
+    cells = [f"=INDEX({points},MIN({{n}}+1,Survival_rows),{column})" for column in (1, 2, 3)]
+    work.table(
+        corner, POINTS, list(zip(["loss", "observed", "model"], ["amount", "right", "right"], cells, strict=True))
+    )
