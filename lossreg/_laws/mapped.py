@@ -166,6 +166,9 @@ class Affine(_Mapped):
     def mean_excess(self, d: Array) -> Array:
         return self.factor * self.base.mean_excess(np.maximum(self.source(d), self.base.lo))
 
+    def layer(self, a: Array, width: Array) -> Array:
+        return self.factor * self.base.layer(self.backward(a), width / self.factor)
+
     def stop_loss(self, d: Array) -> Array:
         return self.factor * self.base.stop_loss(np.maximum(self.source(d), self.base.lo))
 

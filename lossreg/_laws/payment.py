@@ -1,12 +1,17 @@
 """The law of what a layer pays: min((X - attachment)+, limit)."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
-from lossreg._laws.base import Derived, Law, LogFunction, log_distance, sum_over_atoms
+from lossreg._laws.base import NO_POINTS, Derived, Law, LogFunction, log_distance, sum_over_atoms
 from lossreg._laws.empirical import Empirical
 from lossreg._laws.mapped import affine
 from lossreg._numerics.arrays import Array, patch
 from lossreg._plugins.declarations import Tail
+
+_SELDOM = 0.2  # the squared mean is then at most a fifth of the second moment
 
 
 def payment(law: Law, attachment: float, limit: float) -> Law:
@@ -87,6 +92,36 @@ class Clipped(Derived):
 
     def mean_excess(self, d: Array) -> Array:
         return self.base.mean_excess(d) if self.limit >= self.base.hi else super().mean_excess(d)
+
+    def layer(self, a: Array, width: Array) -> Array:
+        start, end = np.clip(a, 0.0, self.limit), np.clip(a + width, 0.0, self.limit)
+        return np.clip(-a, 0.0, width) + self.base.layer(start, end - start)
+
+    def mean(self) -> float:
+        whole = self.layer(np.zeros(1), np.array([self.limit]))[0] if self.limit < np.inf else np.nan
+        return super().mean() if np.isnan(whole) else float(whole)
+
+    def var(self) -> float:
+        return self.moment(2) - self.mean() ** 2 if self._seldom_reached else super().var()
+
+    def skew(self) -> float:
+        return self._standard_moment(3) if self._seldom_reached else super().skew()
+
+    def kurtosis(self) -> float:
+        return self._standard_moment(4) - 3 if self._seldom_reached else super().kurtosis()
+
+    @cached_property
+    def _seldom_reached(self) -> bool:
+        """Whether central moments can come from raw ones, with nothing to cancel or to leave the floats.
+
+        The mean is then just above the attachment, where a compound's law may be too rough to be cut in two.
+        """
+        return self.limit < 1e50 and self.sf(np.zeros(1))[0] < _SELDOM and self.mean() > 1e-50
+
+    def _standard_moment(self, k: int) -> float:
+        raw = [1.0, self.mean(), *(self.moment(order) for order in range(2, k + 1))]
+        central = sum(math.comb(k, order) * raw[order] * (-raw[1]) ** (k - order) for order in range(k + 1))
+        return central / (raw[2] - raw[1] ** 2) ** (k / 2)
 
     def tail(self) -> Tail:
         return self.base.tail() if self.hi == np.inf else Tail("bounded")

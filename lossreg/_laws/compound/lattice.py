@@ -176,7 +176,7 @@ class Lattice:
     @property
     def _means(self) -> Array:
         """What each part contributes to the mean, in the years that have nothing but atoms."""
-        means = [part.atoms.x @ part.atoms.mass if part.atoms else 0.0 for part in self.parts]
+        means = [part.atoms.mean if part.atoms else 0.0 for part in self.parts]
         return np.exp(self.year.log_slopes(self._totals)) * means
 
     def companions(self, chosen: Sequence[Capped]) -> Iterator[tuple[Array, Array]]:

@@ -1,12 +1,14 @@
 """The law of a sum of independent terms, each a random number of independent losses."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from lossreg._errors import AccuracyError, LossregError
 from lossreg._laws.base import NO_POINTS, Law, LogFunction
 from lossreg._laws.compound import allocation, integrals, moments, tails
+from lossreg._laws.compound.layers import layers
 from lossreg._laws.compound.multiples import Multiples
 from lossreg._laws.compound.quantiles import quantiles
 from lossreg._laws.compound.severity import merged
@@ -27,12 +29,16 @@ class Compound(Law):
         self.terms, self._year = tuple(terms), Year(terms)
         self.lo, self.hi = self._year.lo, self._year.hi
         self._atomic_losses = any(term.severity.has_atoms for term in terms)
-        self._multiples = self._find_multiples()
         self.discrete = self._year.discrete and self._multiples is not None
         self.has_atoms = self._year.log_zero > -np.inf or self._multiples is not None
 
     def sf(self, x: Array) -> Array:
         return self._probability(x, upper=True)
+
+    def rough_sf(self, x: Array) -> Array:
+        """About three digits, quickly and without refusal: enough to say how rare a year was."""
+        with np.errstate(all="ignore"):
+            return self._probability(x, upper=True, rough=True)
 
     def cdf(self, x: Array) -> Array:
         # Where a year cannot be free of losses, its far lower tail has only absolute accuracy.
@@ -48,10 +54,12 @@ class Compound(Law):
         values = np.full(x.size, self._year.log_zero)
         return patch(values, ~only_zero, lambda x: np.log(self._probability(x, upper=False)), x)
 
-    def _probability(self, x: Array, upper: bool, absolute: bool = False) -> Array:
+    def _probability(self, x: Array, upper: bool, absolute: bool = False, rough: bool = False) -> Array:
         inside = (x >= self.lo if self.has_atoms else x > self.lo) & (x < self.hi)
         values = ((x < self.hi) == upper).astype(float)
-        return patch(values, inside & np.isfinite(x), lambda x: tails.probability(self._year, x, upper, absolute), x)
+        return patch(
+            values, inside & np.isfinite(x), lambda x: tails.probability(self._year, x, upper, absolute, rough), x
+        )
 
     def pdf(self, x: Array) -> Array:
         return self._pdf(x, absolute=True)
@@ -117,8 +125,7 @@ class Compound(Law):
         return tails.require("expected excess over", d, *tails.excess(self._year, d, self.mean()), tails.PROBABILITY)
 
     def layer(self, a: Array, width: Array) -> Array:
-        finite = self.tail().index > 1
-        return tails.layer(self._year, a, width, self.mean()) if finite else super().layer(a, width)
+        return layers(self._year, a, width)
 
     def tvar(self, q: Array) -> Array:
         def one_side(tail: Array, upper: bool) -> Array:
@@ -138,7 +145,8 @@ class Compound(Law):
             _add_draws(totals, term, rng)
         return self.snap(totals, 1e-13)
 
-    def _find_multiples(self) -> Multiples | None:
+    @cached_property
+    def _multiples(self) -> Multiples | None:
         """The lattice that holds the atoms other than zero, if there is one and they have any probability."""
         if not self._atomic_losses:
             return None

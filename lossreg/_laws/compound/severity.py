@@ -71,6 +71,10 @@ class Atoms:
     def extent(self) -> float:
         return float(np.abs(self.x).max())
 
+    @property
+    def mean(self) -> float:
+        return float(self.x @ self.mass)
+
     def growth(self, theta: Array) -> Array:
         """E[exp(theta X)] - 1 for real theta."""
         x, mass = self._grouped
@@ -159,6 +163,10 @@ class Mesh:
         self._x, self._weights = x.ravel(), (rule * values).ravel()
         self.extent = float(np.abs(self._x).max())
         self._errors = (rule * (4 * EPS * np.abs(values) + noise[:, None])).ravel()
+
+    @property
+    def mean(self) -> float:
+        return float(self._weights.sum())
 
     def growth(self, theta: Array) -> Array:
         return theta * _exponential_sums(self._x, self._weights, theta)

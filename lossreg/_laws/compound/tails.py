@@ -12,8 +12,7 @@ from lossreg._numerics.arrays import Array, Function, patch
 
 # The relative errors beyond which an answer is refused. A probability changes about ten times as fast as an amount.
 AMOUNT, PROBABILITY = 1e-5, 1e-4
-_LAYER = 3e-6  # a layer known less well than this is integrated instead, so that a treaty's figures keep five digits
-_MEAN_ERROR = 1e-11  # the relative accuracy of a severity's mean and mean excess
+_ROUGH = 0.1  # as a tolerance, of which a hundredth is aimed at
 _FAINT = 1e-11  # the absolute error allowed of a probability that has no relative accuracy
 
 _Measure = Callable[[Window, Array], tuple[Array, Array]]
@@ -58,7 +57,7 @@ def _sweep(
             rough = rough[window.improvable(points[rough], order)]
             if not rough.size or not window.refine():
                 break
-        failed = error[group] > AMOUNT * np.abs(value[group])
+        failed = error[group] > max(AMOUNT, 0.1 * tolerance) * np.abs(value[group])
         pending[group] = failed & (np.abs((points[group] - point) * window.tilt.theta) > 2)
         del window  # before the next is built, since both may be large
     return value[which], error[which]
@@ -75,8 +74,11 @@ def _evaluate(
     return value, error
 
 
-def probability(year: Year, x: Array, upper: bool, absolute: bool = False) -> Array:
-    """P(S > x) or P(S <= x). With `absolute`, it is enough for a tiny one to have a tiny error."""
+def probability(year: Year, x: Array, upper: bool, absolute: bool = False, rough: bool = False) -> Array:
+    """P(S > x) or P(S <= x). With `absolute`, it is enough for a tiny one to have a tiny error.
+
+    A `rough` one aims at three digits, and is never refused.
+    """
     side = 1 if upper else -1
 
     def measure(window: Window, x: Array) -> tuple[Array, Array]:
@@ -92,11 +94,15 @@ def probability(year: Year, x: Array, upper: bool, absolute: bool = False) -> Ar
         return value if upper else 1 - value
 
     value, error = _evaluate(
-        year, x, small, large, lambda x: _sweep(year, x, TAIL, measure, lambda at, _: float(at != side))
+        year,
+        x,
+        small,
+        large,
+        lambda x: _sweep(year, x, TAIL, measure, lambda at, _: float(at != side), _ROUGH if rough else AMOUNT),
     )
     if absolute:
         value, error = np.where(value < error, 0.0, value), np.where(error < _FAINT, 0.0, error)
-    return np.clip(require("probability at", x, value, error, PROBABILITY), 0, 1)
+    return np.clip(value if rough else require("probability at", x, value, error, PROBABILITY), 0, 1)
 
 
 def density(year: Year, x: Array, absolute: bool) -> Array:
@@ -137,7 +143,7 @@ def mass(year: Year, x: Array) -> Array:
     return require("probability of exactly", x, *_sweep(year, x, TAIL, measure), PROBABILITY)
 
 
-def excess(year: Year, x: Array, mean: float, tolerance: float = AMOUNT) -> tuple[Array, Array]:
+def excess(year: Year, x: Array, mean: float) -> tuple[Array, Array]:
     """E[(S - x)+] and its error, for an S of this finite mean."""
 
     def measure(window: Window, x: Array) -> tuple[Array, Array]:
@@ -150,20 +156,5 @@ def excess(year: Year, x: Array, mean: float, tolerance: float = AMOUNT) -> tupl
     is_small, is_large = (x <= max(year.least_loss, 1e-10 * year.centre)) & (not year.floor), year.one_large_loss(x)
     value, error = patch(mean - x * year.chance_of_loss, is_large, large, x), np.zeros(x.size)
     rest = ~(is_small | is_large)
-    value[rest], error[rest] = _sweep(
-        year, x[rest], EXCESS, measure, lambda side, x: (mean - x) * (side < 0), tolerance
-    )
+    value[rest], error[rest] = _sweep(year, x[rest], EXCESS, measure, lambda side, x: (mean - x) * (side < 0))
     return value, error
-
-
-def layer(year: Year, a: Array, width: Array, mean: float) -> Array:
-    """E[min((S - a)+, width)] as the difference of two expected excesses; NaN where that has lost too many digits.
-
-    An expected excess is smoother than the tail, so the ends of the layer may lie on atoms.
-    """
-    ends, which = np.unique(np.r_[a, a + width], return_inverse=True)
-    value, error, inside = np.maximum(mean - ends, 0.0), np.zeros(ends.size), (ends > year.lo) & (ends < year.hi)
-    # The excesses are aimed ten times closer than the layer must be, and not the usual hundred.
-    value[inside], error[inside] = excess(year, ends[inside], mean, 10 * _LAYER)
-    (low, high), error = value[which].reshape(2, -1), (error + _MEAN_ERROR * value)[which].reshape(2, -1).sum(axis=0)
-    return np.where((error <= _LAYER * (low - high)) & (low > 1e-280), low - high, np.nan)

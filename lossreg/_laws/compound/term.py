@@ -44,7 +44,7 @@ class Term:
         """The log chance of no loss other than zero."""
         return float(self.count.log_pgf(-self.nonzero))
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return self.count.mean * self.severity.mean()
 
@@ -174,7 +174,7 @@ class Capped:
         assert isinstance(self.points, Mesh)
         values = self.points.area_above(x.ravel()).reshape(x.shape) + np.maximum(-x, 0)
         if side < 0:
-            values += x - self.points.area_above(np.array([-np.inf]))
+            values += x - self.points.mean
         for point, weight in self._every_atom():
             values -= weight * np.maximum(side * (point - x), 0)
         return values

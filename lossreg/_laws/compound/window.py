@@ -35,23 +35,26 @@ _LOG_NEGLIGIBLE = -40  # a share of the tail that is below rounding
 _FEW_ATOMS_A_YEAR = 5  # too few for their sums to look smooth
 
 
-def window_at(year: Year, point: float) -> "Window":
+def window_at(year: Year, point: float, cover: tuple[float, float] | None = None) -> "Window":
     """A window on the smaller tail at the point, unless that would need a far longer period than the other."""
     if year.has_heavy_count and not year.floor:  # the years that are left out lie far above, and spare the lower tail
-        return Window(year, point, -1)
-    window = Window(year, point, year.side(point))
+        return Window(year, point, -1, cover)
+    window = Window(year, point, year.side(point), cover)
     # A very dispersed count allows only a weak tilt upward. A tail that is not tiny can spare digits to 1 - cdf.
     dispersed = any(term.count.dispersion > 1 for term in year.terms)
     slow = dispersed and window.tilt.period > 8 * point and window.tilt.log_bound > -10
-    return Window(year, point, -1) if slow and window.side > 0 and not year.floor else window
+    return Window(year, point, -1, cover) if slow and window.side > 0 and not year.floor else window
 
 
 class Window:
-    """Answers about the tail on one `side` (1 above, -1 below) between `start` and `end`, which enclose `point`."""
+    """Answers about the tail on one `side` (1 above, -1 below) between `start` and `end`, which enclose `point`.
 
-    def __init__(self, year: Year, point: float, side: int) -> None:
+    It is as wide as its tilt serves well. One that is asked to `cover` a wider range has larger errors toward the ends.
+    """
+
+    def __init__(self, year: Year, point: float, side: int, cover: tuple[float, float] | None = None) -> None:
         self.year, self.point, self.side = year, point, side
-        reach = year.reach(point)
+        reach = year.reach(cover[1] if cover else point)
         room, self._fewest_terms = 0.5 * reach, 0.0
         self._plan(reach + room)
         far_out = side > 0 and self.tilt.log_bound < (-6 if year.origin > 0 else -10)
@@ -62,6 +65,8 @@ class Window:
             self._fewest_terms = 20 * self.tilt.period / room  # so that the jump at the cap is not felt in the window
         self.start = point - min(0.6 * reach, REACH / abs(self.tilt.theta))
         self.end = point + min(0.5 * room, REACH / abs(self.tilt.theta))
+        if cover:
+            self.start, self.end = cover[0], min(cover[1], point + self.tilt.period / 2)
         self._most_terms = min(_MOST_TERMS, max(2 ** int(math.log2(_MOST_TERMS_IN_ALL / len(year.terms))), 2**12))
         self._series: dict[int, tuple[Series, float]] = {}
 
@@ -100,7 +105,7 @@ class Window:
 
     def smooth(self, x: Array, order: int = TAIL) -> tuple[Array, Array]:
         """The same, or the density, without the atoms. The error covers the rounding of those too."""
-        return self.at_corners(self._smooth, x) if order == TAIL else self._smooth(x, order)
+        return self._smooth(x, order) if order == DENSITY else self.at_corners(lambda x: self._smooth(x, order), x)
 
     def at_corners(self, measure: corners.Measure, x: Array) -> tuple[Array, Array]:
         """A tail that comes from this window's series, with care at the multiples of a limit."""
@@ -115,7 +120,7 @@ class Window:
         found = float(lattice.atoms.span), REACH_OF_A_KINK * self.tilt.period / self.terms
         return found if corners.smooth_below_multiples(self.parts, *found) else None
 
-    def _smooth(self, x: Array, order: int = TAIL) -> tuple[Array, Array]:
+    def _smooth(self, x: Array, order: int) -> tuple[Array, Array]:
         tilt, offset = self.tilt, x - self.point
         unit = np.exp(tilt.log_bound - tilt.theta * offset)
         error = (tilt.wrapped(offset) + self._left_out(order)) * tilt.period**order
