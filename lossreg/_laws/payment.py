@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossreg._laws.base import NO_POINTS, Derived, Law, LogFunction, log_distance, sum_over_atoms
+from lossreg._laws.base import Derived, Law, LogFunction, log_distance, sum_over_atoms
 from lossreg._laws.empirical import Empirical
 from lossreg._laws.mapped import affine
 from lossreg._numerics.arrays import Array, patch

@@ -1,6 +1,7 @@
 """The data held against the model: the large losses, each year's total, and signs of a threshold."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from lossreg._analyses.capital.basis import Basis
 from lossreg._analyses.capital.frequency import chance_between, multiplicities
 from lossreg._errors import AccuracyError
 from lossreg._fitting.sample import Sample, thresholds_differ
+from lossreg._laws.compound import Compound
 from lossreg._models import building
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
@@ -69,11 +71,9 @@ def backtest(basis: Basis) -> list[YearTotal]:
     chances = np.full(totals.size, np.nan)
     for share in np.unique(shares) if basis.stated_count is None else [1.0]:
         year = building.compound(basis.count(rate * share), basis.recorded)
-        for at in np.flatnonzero(shares == share):
-            try:
-                chances[at] = year.sf(totals[at])
-            except AccuracyError:
-                continue
+        at, law = shares == share, year._law
+        with suppress(AccuracyError):
+            chances[at] = law.rough_sf(totals[at]) if isinstance(law, Compound) else year.sf(totals[at])
     return [
         YearTotal(int(year), _whole(count), float(total), None if math.isnan(chance) else float(chance))
         for year, count, total, chance in zip(yearly.years, yearly.counts, totals, chances, strict=True)
