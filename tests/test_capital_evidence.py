@@ -91,6 +91,24 @@ def test_a_year_with_no_loss_counts_and_dates_follow_their_losses():
     assert [row.year for row in year.backtest] == [2011, 2012, 2013]
 
 
+def test_equal_counts_are_poisson():
+    losses, years = record([10] * 20)
+    for frequency in (None, "negative_binomial"):
+        assert lr.capital(lr.fit("auto", losses), dates=years, frequency=frequency).count == lr.model("poisson(10)")
+
+
+def test_a_last_year_that_is_not_fully_reported_is_warned_of():
+    losses, years = record([*STEADY, 14])
+    assert warned(lr.capital(lr.fit("auto", losses), dates=years), "2021 has only 14 losses")
+
+
+def test_a_figure_that_hangs_on_an_untested_poisson_count_is_warned_of():
+    losses, years = record([3000] * 3, lr.model("gamma(2, 1)"))
+    fit = lr.fit("auto", losses)
+    assert warned(lr.capital(fit, 3), "taken to be Poisson")
+    assert not lr.capital(fit, dates=years).warnings
+
+
 def test_a_trend_in_the_counts_is_warned_of():
     losses, years = record(np.round(30 * 1.1 ** np.arange(10)).astype(int))
     assert warned(lr.capital(lr.fit("auto", losses), dates=years), "rises by about 10% a year")
@@ -166,6 +184,7 @@ def test_large_losses_are_counted_where_their_limits_let_them_show():
         ("lomax", "lomax(0.8, 900)", {}, "mean is infinite"),
         ("lognormal", "tlognormal(8, 1.5, 5000)", {}, "begin abruptly at 5,010"),
         ("auto", "tlognormal(8, 1.5, 5000)", {"threshold": 1000}, "threshold seems to be unstated"),
+        ("auto", "lognormal(8, 1.5)", {"threshold": np.resize([100, 2000], 500)}, "below their own threshold"),
         ("auto", "lognormal(8, 1.5)", {"limit": 5e4}, "ignores the limits"),
         ("auto", "payment(lognormal(8, 1.5), limit=50000)", {}, "equal the largest"),
         ("loglogistic", "lognormal(8, 1.5)", {}, "The automatic model"),

@@ -62,6 +62,9 @@ def dispersion(yearly: YearlyCounts, tested: bool) -> float | None:
         if tested:
             return None
         raise LossregError("A negative binomial count needs losses from at least two calendar years.")
+    means = yearly.exposure * yearly.counts.sum() / yearly.exposure.sum()
+    if np.sum((yearly.counts - means) ** 2) <= yearly.counts.sum():  # the likelihood rises toward the Poisson law
+        return None
     try:
         spread = fit(NEGATIVE_BINOMIAL, yearly.counts, exposure=yearly.exposure)
     except NoMLEError:
@@ -69,6 +72,18 @@ def dispersion(yearly: YearlyCounts, tested: bool) -> float | None:
     ratio = 2 * (spread.loglik - fit(POISSON, yearly.counts, exposure=yearly.exposure).loglik)
     size = spread.params["size"]
     return size if math.isfinite(size) and ratio > (chdtri(1, 2 * _SIGNIFICANCE) if tested else 0) else None
+
+
+def last_year_is_short(yearly: YearlyCounts) -> float | None:
+    """The last year's expected count, if it had under half that and a t test on the rates' roots finds it too few."""
+    rates, earlier = yearly.counts / yearly.exposure, yearly.counts.size - 1
+    if earlier < _FEWEST_YEARS or rates[-1] >= (usual := float(rates[:-1].mean())) / 2:
+        return None
+    roots = np.sqrt(rates[:-1])
+    # The root of a Poisson count has a variance of 1/4, which few years may understate.
+    variance = max(float(roots.var(ddof=1)), 0.25 / yearly.exposure[-1]) * (1 + 1 / earlier)
+    chance = stdtr(earlier - 1, (math.sqrt(rates[-1]) - roots.mean()) / math.sqrt(variance))
+    return usual * float(yearly.exposure[-1]) if chance < _SIGNIFICANCE / 5 else None
 
 
 def trend(yearly: YearlyCounts) -> Trend | None:

@@ -214,11 +214,16 @@ class Capital(Tabular):
 
     @cached_property
     def candidates(self) -> Rows[CandidateCapital]:
-        """The automatic model's eight weightiest candidates: `family`, `splice_point`, `weight`, `value_at_risk`."""
+        """Eight of the automatic model's candidates, each with `family`, `splice_point`, `weight` and `value_at_risk`.
+
+        They are the weightiest of each family, and the weightiest of the rest. A named family has none.
+        """
         if self._basis is None or not isinstance(fit := self._basis.fit, AutomaticFit):
             return Rows()
+        leaders = {each.family: place for place, each in reversed(list(enumerate(fit.candidates)))}.values()
+        places = list(dict.fromkeys([*leaders, *range(len(fit.candidates))]))[:_MOST_CANDIDATES]
         rows = []
-        for candidate in fit.candidates[:_MOST_CANDIDATES]:
+        for candidate in (fit.candidates[place] for place in sorted(places)):
             basis, figure = replace(self._basis, fit=fit._with(candidate)), None
             with suppress(LossregError):
                 figure = self._on(basis, self.level).value_at_risk
@@ -244,6 +249,7 @@ class Capital(Tabular):
         return (
             *wording.data_warnings(basis, self.level, self.value_at_risk, self.large_losses),
             *wording.year_warnings(basis, self.backtest),
+            *wording.count_warnings(basis, self.value_at_risk, self.expected_loss),
             *wording.model_warnings(basis),
             *self._against_the_automatic_model(basis),
         )

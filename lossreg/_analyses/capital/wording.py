@@ -8,7 +8,7 @@ from scipy.special import gammainc, gammaincc
 
 from lossreg._analyses.capital.basis import Basis
 from lossreg._analyses.capital.evidence import LargeLosses, YearTotal, unstated_threshold
-from lossreg._analyses.capital.frequency import trend
+from lossreg._analyses.capital.frequency import last_year_is_short, trend
 from lossreg._common.messages import amount
 from lossreg._fitting.automatic import AutomaticFit
 from lossreg._fitting.sample import thresholds_differ
@@ -18,6 +18,8 @@ _SURPRISE = 0.005  # of each one-sided test. With a dozen of them, a right model
 _MATERIAL = 1.3  # a ratio of observed to expected losses that is nearer to 1 hardly moves the figure
 _FEW_LOSSES = 30
 _FEW_YEARS = 3
+_NEAR_THE_MEAN = 1.25  # a rate that varied by a tenth from year to year would alone add more than this at 99.9%
+_MANY_EXCLUDED = 0.05
 _MOSTLY_UNSEEN = 2.0  # losses behind each recorded one
 _VAGUE_INFLATION = 0.25  # how far the ends of its interval may differ in what they do to the average loss
 
@@ -67,6 +69,25 @@ def year_warnings(basis: Basis, years: Sequence[YearTotal]) -> Iterator[str]:
         )
 
 
+def count_warnings(basis: Basis, figure: float, expected: float) -> Iterator[str]:
+    """That the last year seems incomplete, or that the figure hangs on a Poisson count that could not be tested."""
+    if basis.stated_count is not None:
+        return
+    yearly = basis.yearly
+    if yearly is not None and (usual := last_year_is_short(yearly)):
+        yield (
+            f"{yearly.years[-1]} has only {yearly.counts[-1]:,g} losses, where earlier years suggest {amount(usual, 2)}. "
+            "If its losses are not all reported yet, leave that year out: it lowers the rate and widens the count."
+        )
+    untested = basis.size is None and (yearly is None or yearly.years.size < _FEW_YEARS)
+    if untested and expected < figure < _NEAR_THE_MEAN * expected:
+        yield (
+            f"The figure is only {figure / expected - 1:.0%} above the expected loss, because the count is taken to be "
+            "Poisson. So many losses seldom vary so little from year to year. Give dates for several years, or state "
+            "a negative binomial count."
+        )
+
+
 def infinite_mean(severity: Model) -> Iterator[str]:
     if severity.tail().index <= 1:
         yield (
@@ -86,6 +107,12 @@ def model_warnings(basis: Basis) -> Iterator[str]:
             else "State it: a family that is fitted without it has the wrong tail."
         )
         yield f"The losses begin abruptly at {amount(least)}, so a threshold seems to be unstated. {harm}"
+    excluded = fit.n_excluded / (fit.n + fit.n_excluded)
+    if thresholds_differ(fit.sample) and fit.sample.ceilings is None and excluded > _MANY_EXCLUDED:
+        yield (
+            f"{fit.n_excluded:,g} amounts, or {excluded:.0%}, lie below their own threshold and were left out. If the "
+            "amounts are net of a deductible, add it back. If small losses were recorded too, there is no threshold."
+        )
     if np.isfinite(sample.limits).any() and (basis.insurance is None or basis.insurance[1] is not None):
         reached = sample.weights[sample.values >= sample.limits].sum()
         yield (

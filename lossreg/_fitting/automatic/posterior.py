@@ -4,7 +4,8 @@ Below a splice point every class of the life table has a free hazard, at a fixed
 it the two parameters are integrated out on a grid. Every candidate thus explains the same data, and their weights can
 be compared (Hoeting, Madigan, Raftery and Volinsky, Statistical Science 14, 1999).
 
-The constants here and the priors in tails.py were chosen on the tuning laws of benchmarks/capital_study.py.
+The constants here and the priors in tails.py were chosen on the tuning laws of benchmarks/capital_study.py, and on
+random variations of such laws. The errors change little over a wide range of each.
 """
 
 import math
@@ -19,7 +20,7 @@ from lossreg._fitting.automatic.observed import Observed
 from lossreg._fitting.automatic.tails import TAIL_FAMILIES, TailFamily
 from lossreg._numerics.arrays import Array
 
-_PRICE_OF_A_CLASS = 0.9  # in log-likelihood. A free hazard gains 0.5 by chance, and Akaike charges 1
+_PRICE_OF_A_CLASS = 0.85  # in log-likelihood. A free hazard gains 0.5 by chance, and Akaike charges 1
 _TEMPERATURE = 2.0  # no family is exactly right, so the evidence between splice points counts for half
 _FAR_COUNT = 0.01  # tails are ranked by the loss that so many would exceed in a sample of this size: 10 years at 99.9%
 

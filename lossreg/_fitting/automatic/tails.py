@@ -64,7 +64,7 @@ class Lognormal(TailFamily):
     """The shape is sigma, and the position is the normal score of the splice point."""
 
     name = "lognormal"
-    prior = ShapePrior(1.6, 0.5, 0.1, 8.0)
+    prior = ShapePrior(1.7, 0.4, 0.1, 8.0)
 
     def position(self, shape: Array, t: Array, hazard: Array) -> Array:
         width = t / shape
@@ -116,7 +116,7 @@ class GeneralizedPareto(TailFamily):
     """H(t) = log(1 + position (exp(t) - 1)) / shape, where the shape is xi."""
 
     name = "gpd"
-    prior = ShapePrior(0.6, 0.35, 0.02, 3.0, weight=2.0)  # as much as the other two, since it is the limit of them all
+    prior = ShapePrior(0.62, 0.32, 0.02, 3.0, weight=2.0)  # as much as the other two, since it is the limit of them all
 
     def position(self, shape: Array, t: Array, hazard: Array) -> Array:
         return _expm1(shape * hazard) / _expm1(t)
