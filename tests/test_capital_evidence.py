@@ -134,6 +134,13 @@ def test_inflation_is_estimated_and_explains_the_growing_count(family):
     assert year.count.name == "poisson" and not warned(year, "rises")
 
 
+def test_inflation_neither_hides_nor_invents_a_fault_in_the_data():
+    losses, years = record(STEADY)
+    assert not lr.capital(lr.fit("auto", losses, threshold=1000), dates=years, inflation=0.01).warnings
+    kept = losses > 5000
+    assert warned(lr.capital(lr.fit("auto", losses[kept]), dates=years[kept], inflation=0.2), "seems to be unstated")
+
+
 def test_a_power_law_does_not_reveal_its_inflation():
     losses, years = record(STEADY, lr.model("pareto(1.5, 1000)"))
     with pytest.raises(lr.LossregError, match="do not determine their inflation"):

@@ -25,21 +25,32 @@ _KEPT, _NO_MLE, _DISTRUSTED = range(3)
 
 @dataclass(frozen=True, eq=False)
 class BiasStudy:
-    """Arrays with a row for each mu and a column for each sigma. A bias is masked where no sample was kept."""
+    """The result of `bias_study`. Each table has a row for each mu and a column for each sigma.
+
+    Attributes
+    ----------
+    mu, sigma : ndarray
+        The true laws' parameters.
+    true_capital : ndarray
+        The capital of each.
+    truncation, shifting : masked array
+        The mean estimated capital over the true one, less 1. It is masked where no sample was kept.
+    truncation_stderr, shifting_stderr : masked array
+        The standard error that the finite number of samples leaves in that bias.
+    n_kept, n_no_mle, n_distrusted : ndarray of int
+        How many samples were used, had no truncated fit, and had one with under 1% of its law above the threshold.
+    """
 
     mu: Array
     sigma: Array
     true_capital: Array
     truncation: Array
-    """The mean estimated capital over the true one, less 1."""
     shifting: Array
     truncation_stderr: Array
-    """The standard error that the finite number of samples leaves in that bias."""
     shifting_stderr: Array
     n_kept: Array
     n_no_mle: Array
     n_distrusted: Array
-    """How many fits left under 1% of their law above the threshold."""
 
 
 @dataclass(frozen=True)
@@ -83,9 +94,37 @@ def bias_study(
     executor: Executor | None = None,
     progress: parallel.Progress | None = None,
 ) -> BiasStudy:
-    """Estimate capital both ways from samples of `n` recorded losses, for each true lognormal(mu, sigma).
+    """Measure the bias of lognormal capital when a threshold is met by truncating, and when by shifting.
 
-    `per_year` losses exceed the threshold in an average year. The true capital counts the smaller ones too.
+    Parameters
+    ----------
+    mu, sigma : array_like
+        The true laws are lognormal(mu, sigma), for every pair.
+    n : int, default 500
+        The recorded losses in each sample.
+    replicates : int, default 100
+        The samples from each law.
+    threshold : float, default 10,000
+        The amount below which losses are not recorded.
+    per_year : float, default 50
+        The losses above the threshold in an average year. The true capital counts the smaller ones too.
+    level : float, default 0.999
+        The level of the VaR.
+    seed : int or None, default 0
+        It alone decides the result, whatever the executor.
+    executor : concurrent.futures.Executor, optional
+        Where the samples are fitted.
+    progress : callable, optional
+        It is told how many samples have just finished.
+
+    Returns
+    -------
+    BiasStudy
+
+    Raises
+    ------
+    LossregError
+        If a law all but never exceeds the threshold, or its true capital is zero.
     """
     mus, sigmas = numbers(column(mu, "mu"), Parameter("mu")), numbers(column(sigma, "sigma"), Parameter("sigma", 0))
     if not (mus.size and sigmas.size):

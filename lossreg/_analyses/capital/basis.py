@@ -21,12 +21,13 @@ from lossreg._numerics.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """`fit` is of the restated losses, and `times` are the dates of its sample's rows, in years.
+    """`fit` is of the restated losses, `as_recorded` is its sample before that, and `times` are their dates in years.
 
     The count is `stated_count` if there is one, and otherwise negative binomial if it has a `size`, or else Poisson.
     """
 
     fit: Fit
+    as_recorded: Sample
     period: Period
     times: Array | None = None
     below_threshold: bool = False

@@ -95,13 +95,13 @@ def capital(
         raise LossregError("risk is for a fit with covariates, and this fit has none.")
     period = period_of(dates, years)
     times = None if dates is None else _times(dates, fit.sample, period)
-    restated = None
+    recorded, restated = fit.sample, None
     if inflation is not None:
         if times is None or period.end is None:
             raise LossregError("inflation needs the dates of the losses.")
         restated = inflation_of(inflation, fit, times)
         fit = fit._refit(fit.sample.scaled((1 + restated.rate) ** (period.end - times)))
-    basis = Basis(fit, period, times, bool(below_threshold), restated, risk, _layer(insurance))
+    basis = Basis(fit, recorded, period, times, bool(below_threshold), restated, risk, _layer(insurance))
     return Capital._on(_with_count(basis, frequency), level)
 
 

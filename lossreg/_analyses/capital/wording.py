@@ -76,8 +76,9 @@ def count_warnings(basis: Basis, figure: float, expected: float) -> Iterator[str
     yearly = basis.yearly
     if yearly is not None and (usual := last_year_is_short(yearly)):
         yield (
-            f"{yearly.years[-1]} has only {yearly.counts[-1]:,g} losses, where earlier years suggest {amount(usual, 2)}. "
-            "If its losses are not all reported yet, leave that year out: it lowers the rate and widens the count."
+            f"{yearly.years[-1]} has only {yearly.counts[-1]:,g} losses, where earlier years suggest "
+            f"{amount(usual, 2)}. If they are not all reported yet, leave that year out: it lowers the rate, and makes "
+            "the counts seem to vary more."
         )
     untested = basis.size is None and (yearly is None or yearly.years.size < _FEW_YEARS)
     if untested and expected < figure < _NEAR_THE_MEAN * expected:
@@ -100,7 +101,7 @@ def model_warnings(basis: Basis) -> Iterator[str]:
     """That the mean is infinite, a threshold seems unstated, limits are ignored, or the data are thin."""
     sample, fit = basis.sample, basis.fit
     yield from infinite_mean(basis.net(basis.gross))
-    if (least := unstated_threshold(fit.sample)) is not None:
+    if (least := unstated_threshold(basis.as_recorded)) is not None:
         harm = (
             "The figure covers only the losses above it."
             if isinstance(fit, AutomaticFit)
@@ -108,7 +109,7 @@ def model_warnings(basis: Basis) -> Iterator[str]:
         )
         yield f"The losses begin abruptly at {amount(least)}, so a threshold seems to be unstated. {harm}"
     excluded = fit.n_excluded / (fit.n + fit.n_excluded)
-    if thresholds_differ(fit.sample) and fit.sample.ceilings is None and excluded > _MANY_EXCLUDED:
+    if thresholds_differ(basis.as_recorded) and sample.ceilings is None and excluded > _MANY_EXCLUDED:
         yield (
             f"{fit.n_excluded:,g} amounts, or {excluded:.0%}, lie below their own threshold and were left out. If the "
             "amounts are net of a deductible, add it back. If small losses were recorded too, there is no threshold."
@@ -119,7 +120,7 @@ def model_warnings(basis: Basis) -> Iterator[str]:
             f"The figure ignores the limits: it is for whole losses, though {reached:,g} of the {sample.n:,} reached "
             "their limit. For what the policies pay, take off a layer above the limit as insurance."
         )
-    yield from fit.sample.notes
+    yield from basis.as_recorded.notes
     if (seen := sample.n - sample.n_censored) < _FEW_LOSSES:
         yield f"The tail rests on only {seen:,g} losses of known size. Go by the range more than by the figure."
     if (behind := basis.rate * basis.period.years / sample.n) > _MOSTLY_UNSEEN and basis.stated_count is None:
