@@ -123,6 +123,11 @@ def _room_in_ranking(case: Losses, rows: lr.Comparison) -> float:
     return max((_room_above(case, fit) for fit in fits), default=0.0)
 
 
+def _capital_and_range(case: Losses) -> tuple[float, ...]:
+    year = lr.capital(lr.fit("auto", case.x, threshold=case.threshold), years=10)
+    return year.value_at_risk, *year.range(0.9)
+
+
 def races() -> Iterator[Race]:
     actudist = Entrant(
         lambda case: Lognormal().mle_fit(case.x, trunc_lower=case.threshold),
@@ -144,3 +149,5 @@ def races() -> Iterator[Race]:
         yield Race(f"{family} fit, n = 2,000", peer_name, 1, cases, ours, lognormal, 1e-4, 15)
     ranking = Entrant(lambda case: lr.compare(case.x, threshold=case.threshold), _room_in_ranking)
     yield Race("`compare`, n = 2,000", peer_name, 1 / 30, cases, ranking, lognormal, 1e-4)
+    automatic = Entrant(_capital_and_range)
+    yield Race("automatic model, capital and range, n = 2,000", peer_name, 1 / 5, cases, automatic, lognormal, 0)
