@@ -11,6 +11,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # befo
 
 import annual
 import fits
+import recorded
 import tails
 import workbook
 from race import Result
@@ -28,7 +29,7 @@ def _many_cells(work: str) -> Result:
 
 
 def _rows() -> Iterator[tuple[str, Callable[[], Result]]]:
-    for module in (fits, tails, annual, files):
+    for module in (fits, recorded, tails, annual, files):
         yield from ((race.work, race) for race in module.races())
     for family in ("lognormal", "ftg"):
         work = f"10,000 `TVAR` cells, {family}"

@@ -100,7 +100,7 @@ class Likelihood:
     def sources(self, params: Mapping[str, float]) -> Iterator[Terms]:
         """The ways to compute the terms, the quickest first. The last is the fitted model's own."""
         if self.family.broadcasts:
-            yield FormulaTerms(self.parametric, for_hooks(params))
+            yield FormulaTerms(self.parametric, for_hooks(params), lambda: self.law(params))
         yield LawTerms(self.law(params))
 
     def at(self, params: Mapping[str, float], data: Observations, least_recorded: float = -np.inf) -> float:

@@ -3,7 +3,7 @@
 It is the likelihood of truncated and interval-censored data, as in Klugman, Panjer and Willmot, Loss Models.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,6 +19,7 @@ VALUES_AT_ONCE = 2**15  # small enough to stay in the processor's cache
 _FAR_TAIL = -15.0
 # Two log tails that differ by less than this share leave under nine digits of the probability between them.
 _CANCELLED = 1e-7
+_HOPELESS = -1e6  # a log probability that no estimate gives to any loss
 # Simpson's rule is good to about ten digits over a range in which the log density changes by less than this.
 _NEARLY_LEVEL = 0.01
 
@@ -44,7 +45,7 @@ def each_term(terms: Terms, data: Observations) -> Iterator[tuple[Points | Inter
 
 def total(terms: Terms, data: Observations, least_recorded: float = -np.inf) -> Any:
     """The log-likelihood; -inf where the log probability that a loss is recorded falls under `least_recorded`."""
-    result: Any = 0.0
+    result: Any = data.offset
     for batch, values in each_term(terms, data):
         result = result + batch.sum(values)
         if batch.w[-1] < 0 and (low := values < least_recorded).any():
@@ -84,11 +85,11 @@ class LawTerms:
 class FormulaTerms:
     """The terms straight from the logpdf and logsf of a family that broadcasts, which saves making its law.
 
-    A term is NaN where those two formulas cannot give it.
+    A term is NaN where those two formulas cannot give it, unless there is a `law` to ask.
     """
 
-    def __init__(self, parametric: Parametric, params: Params) -> None:
-        self.parametric, self.params = parametric, params
+    def __init__(self, parametric: Parametric, params: Params, law: Callable[[], Law] | None = None) -> None:
+        self.parametric, self.params, self.law = parametric, params, law
 
     def logpdf(self, points: Points) -> Array:
         return self.parametric.logpdf(points.x, self.params)
@@ -99,13 +100,24 @@ class FormulaTerms:
     def log_mass(self, ranges: Intervals) -> Array:
         lo, hi = self.parametric.family.support
         has_atoms = self.parametric.has_atoms or self.parametric.family.discrete
-        ends = np.append(ranges.lower, ranges.upper)
-        inside = (ends >= lo if has_atoms else ends > lo) & (ends < hi)
-        known = self.parametric.logsf(ends[inside], self.params) if inside.any() else np.empty(0)
-        tails = np.tile(np.where(ends < hi, 0.0, -np.inf), (*known.shape[:-1], 1))
-        tails[..., inside] = known
+        ends = ranges._ends
+        if (inside := (ends >= lo if has_atoms else ends > lo) & (ends < hi)).all():
+            tails = self.parametric.logsf(ends, self.params)
+        else:
+            known = self.parametric.logsf(ends[inside], self.params) if inside.any() else np.empty(0)
+            tails = np.tile(np.where(ends < hi, 0.0, -np.inf), (*known.shape[:-1], 1))
+            tails[..., inside] = known
         larger, smaller = tails[..., : ranges.w.size], tails[..., ranges.w.size :]
-        return np.where(_cancelled(larger, smaller), np.nan, log_difference(larger, smaller))
+        mass = larger + np.log(-np.expm1(smaller - larger))
+        if (lost := _cancelled(larger, smaller)).any():
+            # Near 1 a tail still has all its digits, unless it is what was left of a subtraction from 1.
+            lost &= (larger - smaller <= -_CANCELLED * larger) | (smaller * 2.0**56 % 1 == 0)
+            # A search also tries laws that lie wholly beside the bands, for which no digits are needed.
+            beside = (larger < _HOPELESS) | ((smaller == 0).all(axis=-1, keepdims=True) & (ranges.w[-1] > 0))
+            mass, lost = np.where(lost & beside, np.where(smaller == 0, _HOPELESS, larger), mass), lost & ~beside
+            if lost.any():
+                mass[lost] = np.nan if self.law is None else LawTerms(self.law()).log_mass(ranges._take(lost))
+        return mass
 
 
 def _cancelled(larger: Array, smaller: Array) -> Array:

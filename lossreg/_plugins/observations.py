@@ -1,8 +1,4 @@
-"""The data as a likelihood sees them: weighted sets of points and of intervals.
-
-A search is quick because it first works on a few weighted points that stand for many. Neighbouring values are grouped,
-and each group is replaced by nodes with the group's own moments: Gaussian quadrature of the empirical measure.
-"""
+"""The data as a likelihood sees them: weighted sets of points and of intervals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,11 +10,15 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from lossreg._numerics.arrays import Array
+from lossreg._numerics.condensing import condense_pairs, two_point_rule
 
 RELEASED_KINDS = frozenset({"exact", "censored", "thresholds"})
 # A tail costs up to thirty times what a density does, and is smoother. This many stand for any number to about 1e-10
 # of their sum.
 _MOST_TAILS = 450
+
+_FEWEST = 16  # ranges of one sort that are kept however rare they are: four groups
+_NARROWEST = 1e-13  # relative: the ends of a narrower range could round to one number
 
 
 class _Weighted:
@@ -100,7 +100,10 @@ class _Weighted:
         if len(keys) == 1 and (self.w == self.w[0]).all():
             x, counts = np.unique(keys[0], return_counts=True)
             return self._made([x], counts * self.w[0], None)
-        order = np.lexsort(keys[::-1]) if len(keys) > 1 else np.argsort(keys[0])
+        order = np.argsort(keys[0])
+        if np.all(np.diff(keys[0][order]) > 0):
+            return self._take(order)
+        order = np.lexsort(keys[::-1]) if len(keys) > 1 else order
         differs = np.any([(ordered := key[order])[1:] != ordered[:-1] for key in keys], axis=0)
         first = np.flatnonzero(np.append(True, differs))
         kept = self._take(order[first])
@@ -108,7 +111,10 @@ class _Weighted:
 
 
 def z_of(z: Array | None, rows: Array | slice) -> Array | None:
-    return None if z is None else z[rows]
+    if z is None or isinstance(rows, slice):
+        return None if z is None else z[rows]
+    # Kept column by column, in which order its product with the coefficients is several times quicker.
+    return z.T.take(np.flatnonzero(rows) if rows.dtype == bool else rows, axis=1).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,12 +169,9 @@ class Points(_Weighted):
         mean = np.add.reduceat(w * y, first) / weight
         deviation = y - np.repeat(mean, last + 1 - first)
         squares = w * deviation * deviation
-        variance = np.add.reduceat(squares, first) / weight + 1e-200
-        lean = np.add.reduceat(squares * deviation, first) / (2 * weight * variance)
-        reach = np.sqrt(variance + lean * lean)
-        nodes = np.concatenate([mean + lean - reach, mean + lean + reach])
-        weights = np.concatenate([weight * (1 + lean / reach), weight * (1 - lean / reach)]) / 2
-        nodes = np.clip(np.exp(nodes) if x[0] > 0 else nodes, np.tile(x[first], 2), np.tile(x[last], 2))
+        moments = (np.add.reduceat(powers, first) for powers in (squares, squares * deviation))
+        nodes, weights = two_point_rule(weight, mean, *moments)
+        nodes = np.clip(np.exp(nodes) if x[0] > 0 else nodes, x[first], x[last])
         kept = weights > 0
         return Points(np.append(nodes[kept], merged.x[[0, -1]]), np.append(weights[kept], merged.w[[0, -1]])).merged()
 
@@ -198,7 +201,7 @@ class Intervals(_Weighted):
         return [self.lower, self.upper]
 
     def condensed(self, size: int) -> "Intervals":
-        """Fewer ranges that give nearly the same sum of any smooth function of their two ends.
+        """Fewer ranges that give nearly the same sum of any smooth function of their middles and widths.
 
         Parameters
         ----------
@@ -210,7 +213,53 @@ class Intervals(_Weighted):
         Intervals
             This object itself if it has no more than `size`.
         """
-        return self if self.w.size <= size or self.z is not None else self.merged()
+        if self.w.size <= size or self.z is not None:
+            return self
+        from_start, parts = ~self._two_ended, []
+        for start in np.unique(self.lower[from_start]):  # -inf, or 0 where that is the least lower end
+            rows = self.lower == start
+            ends = Points(self.upper[rows], self.w[rows]).condensed(max(size * rows.sum() // rows.size, _FEWEST))
+            parts.append((np.full(ends.x.size, start), ends.x, ends.w))
+        if not from_start.all():
+            parts += self._condensed_pairs(max(size * self._two_ended.sum() // self.w.size, _FEWEST))
+        return Intervals(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _condensed_pairs(self, size: int) -> list[tuple[Array, Array, Array]]:
+        lower, upper, w = (each[self._two_ended] for each in (self.lower, self.upper, self.w))
+        if w.size <= size:
+            return [(lower, upper, w)]
+        (middle, width), rest = self._middles_and_widths, np.ones(w.size, dtype=bool)
+        rest[[lower.argmax(), upper.argmin()]] = False  # they bound the support, so they stay as they are
+        # The probability of a narrow range, over its width, is nearly linear in the square of the width.
+        middle, squares, weights = condense_pairs(middle[rest], np.square(width[rest]), w[rest], size)
+        ends = middle + np.array([[-0.5], [0.5]]) * np.maximum(np.sqrt(squares), _NARROWEST * (1 + np.abs(middle)))
+        first, last = np.exp(ends) if self._positive else ends
+        return [(lower[~rest], upper[~rest], w[~rest]), (first, last, weights)]
+
+    @cached_property
+    def _positive(self) -> bool:
+        return not np.any((self.lower < 0) & (self.lower > -np.inf))
+
+    @cached_property
+    def _two_ended(self) -> Array:
+        return self.lower > (0 if self._positive else -np.inf)
+
+    @cached_property
+    def _middles_and_widths(self) -> tuple[Array, Array]:
+        """Of the ranges with two ends; on the log scale if that can be."""
+        lower, upper = self.lower[self._two_ended], self.upper[self._two_ended]
+        if self._positive:
+            return np.log(lower) + (width := np.log1p((upper - lower) / lower)) / 2, width
+        return lower / 2 + upper / 2, upper - lower
+
+    @cached_property
+    def _log_widths(self) -> float:
+        """The part of the log-likelihood that no law changes, and that is not smooth as a width nears zero."""
+        return float(self.w[self._two_ended] @ np.log(self._middles_and_widths[1]))
+
+    @cached_property
+    def _ends(self) -> Array:
+        return np.append(self.lower, self.upper)
 
 
 def middles(lower: Array, upper: Array) -> Array:
@@ -244,6 +293,8 @@ class Observations:
         probability.
     discrete : bool, optional
         Whether the values are counts.
+    offset : float, optional
+        A constant in the log-likelihood. In condensed data it makes up for the widths of the ranges.
     """
 
     exact: Points
@@ -252,6 +303,7 @@ class Observations:
     bands: Intervals = _NO_INTERVALS
     ceilings: Intervals = _NO_INTERVALS
     discrete: bool = field(default=False, kw_only=True)
+    offset: float = field(default=0.0, kw_only=True)
 
     @cached_property
     def kinds(self) -> frozenset[str]:
@@ -297,12 +349,17 @@ class Observations:
         """
         tails = min(size // 3, _MOST_TAILS)
         sizes = {"exact": size, "censored": tails, "thresholds": tails}
-        return self._with(
-            {
-                name: part.condensed(sizes[name], cuts) if name in sizes else part.condensed(size // 2)
-                for name, part in self._parts().items()
-            }
-        )
+        parts = {
+            name: part.condensed(sizes[name], cuts) if name in sizes else part.condensed(size // 2)
+            for name, part in self._parts().items()
+        }
+        if all(part is getattr(self, name) for name, part in parts.items()):
+            return self
+        offset = self.offset
+        for name, sign in (("bands", 1), ("ceilings", -1)):
+            if parts[name] is not getattr(self, name):
+                offset += sign * (getattr(self, name)._log_widths - parts[name]._log_widths)
+        return replace(self, **parts, offset=offset)
 
     def merged(self) -> "Observations":
         """The same likelihood, with equal exact losses counted together.
@@ -326,7 +383,8 @@ class Observations:
         -------
         Observations
         """
-        return self if share == 1 else self._with({k: part._weighted(share) for k, part in self._parts().items()})
+        parts = {name: part._weighted(share) for name, part in self._parts().items()} if share != 1 else {}
+        return replace(self, **parts, offset=share * self.offset) if parts else self
 
     def approximated(self) -> "Observations":
         """Roughly the same data as exact losses, censored losses and thresholds alone, for starting values.
@@ -367,6 +425,3 @@ class Observations:
 
     def _parts(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("exact", "censored", "thresholds", "bands", "ceilings")}
-
-    def _with(self, parts: dict[str, Any]) -> "Observations":
-        return self if all(part is getattr(self, name) for name, part in parts.items()) else replace(self, **parts)

@@ -7,6 +7,8 @@ problem
     What is fitted and what is reported. It is the place to start reading.
 likelihood
     The log-likelihood, with derivatives whose cost hardly grows with the number of coefficients.
+solving
+    The search for the maximum.
 scaling
     Which of a family's parameters carry its scale or its mean, found by trial so that a plugin need not say.
 """

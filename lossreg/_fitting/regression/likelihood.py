@@ -48,6 +48,12 @@ class RegressionLikelihood(Likelihood):
         own = [replace(parameter, search="free") for parameter in self.base.free]
         return own + [Parameter(name, 0) for name in self.multipliers if name not in self.fixed]
 
+    @property
+    def least_value(self) -> float:
+        """Where the support begins. A threshold below that of Y may still cut some off a multiple of Y."""
+        lo = self.family.support[0]
+        return lo if self.family.discrete else 0.0 if lo >= 0 else -np.inf
+
     def params(self, values: Sequence[float]) -> dict[str, float]:
         size = len(self.base.free)
         given = {**self.fixed, **{each.name: x for each, x in zip(self.free[size:], values[size:], strict=True)}}
@@ -92,7 +98,7 @@ class RegressionLikelihood(Likelihood):
         return np.where(np.isfinite(values), values, -np.inf)
 
     def objective(self, values: Callable[[Array], Array], data: Observations) -> Objective:
-        return _Objective(self, values, data)
+        return RowObjective(self, values, data)
 
     def by_row(self, values: Array, nudge: float, data: Observations) -> Array:
         """The term of each row of the data, before its weight; NaN if the family has none to give."""
@@ -184,7 +190,7 @@ def equal_values(values: Array) -> Iterator[tuple[float, Array]]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Objective:
+class RowObjective:
     """The log-likelihood over the search's coordinates, in which that of a multiplier is its coefficient."""
 
     likelihood: RegressionLikelihood

@@ -20,22 +20,18 @@ from lossreg._fitting.likelihood import Likelihood
 from lossreg._fitting.problem import Problem
 from lossreg._fitting.regression.likelihood import RegressionLikelihood, equal_values
 from lossreg._fitting.regression.scaling import Scaling, find_mean, find_scaling, hooks_for_many_means
+from lossreg._fitting.regression.solving import KINK_WIDTHS, AmountSearch
 from lossreg._fitting.sample import Sample
-from lossreg._fitting.search.maximum import COARSE, MEDIUM, ImpossibleError, Outcome, condense, maximum
+from lossreg._fitting.search.maximum import COARSE, ImpossibleError, Outcome, condense, maximum
 from lossreg._fitting.search.space import Space
 from lossreg._fitting.search.starts import starting_rows
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
-from lossreg._numerics.optimise import maximise
 from lossreg._plugins.observations import Observations
 from lossreg._plugins.registry import for_hooks
 
-_MOST_RESTARTS = 3  # from a higher maximum of the family's own parameters; one was the most that trials needed
-_HIGHER = 1e-3  # in log-likelihood: beyond the error of the search, and of no statistical consequence
-_WIDTHS = (1.0, 0.3, 0.1, 0.03, 0.01)  # of the differences across kinks, in standard errors, from the widest down
-_LOOSE = 50.0  # a coefficient with this variance, a factor of e^7 either way, is not determined
 _REMOTE = 10.0  # in standard deviations: a zero this far from a covariate's values is an extrapolation
-_ERRORS_TO_A_UNIT = 10.0
+_ERRORS_TO_A_UNIT = 10.0  # so that an interval of a few standard errors spans well under a factor of e
 
 
 class RegressionProblem(Problem):
@@ -116,7 +112,7 @@ class RegressionProblem(Problem):
             start = base.params(self._rough[0][0].tolist())
             more = {"mean": self._mean, "many_means": hooks_for_many_means(base, start, self._mean)}
         elif any(parameter.search == "kinks" for parameter in base.free) and self.sample.exact.any():
-            more = {"least_difference": _WIDTHS[0]}
+            more = {"least_difference": KINK_WIDTHS[0]}
         return RegressionLikelihood(
             base.parametric, base.fixed, multipliers=self._multipliers, report=self._report, **more
         )
@@ -126,9 +122,7 @@ class RegressionProblem(Problem):
         z, family = self._design[0], self._base.family
         if self.sample.exposure is not None:
             z = np.column_stack([z, np.log(self.sample.exposure)])
-        # A threshold that cuts nothing off the family's support may do so once it has been scaled.
-        lo = family.support[0] if family.discrete else 0.0 if family.support[0] >= 0 else -np.inf
-        data = self.sample.observations(self.origin, lo, family.discrete, z)
+        data = self.sample.observations(self.origin, self.likelihood.least_value, family.discrete, z)
         return data.merged() if family.discrete else data
 
     def raise_fault(self) -> None:
@@ -153,98 +147,21 @@ class RegressionProblem(Problem):
     def solve(self) -> Outcome:
         if self.family.discrete:
             return maximum(replace(self.likelihood, offered=self._starts_for_counts()), self.data)
-        if self.likelihood.least_difference:
-            return self._across_kinks()
-        beta = self._least_squares()
-        starts, outcome = self._starts(beta), None
-        for _ in range(_MOST_RESTARTS):
-            found = maximum(replace(self.likelihood, offered=starts), self.data)
-            if outcome is not None and found.loglik < outcome.loglik + _HIGHER:
-                break
-            outcome, beta = found, self.likelihood.beta(found.params)
-            if found.diverging or found.spike or not self._base.free:
-                break
-            # That search was from one place. The family's own looks everywhere, at these coefficients.
-            data = condense(self._base, self._restated(beta), MEDIUM)
-            rival, own = self._best(data), self.likelihood.own(found.params)
-            if rival is None or rival.spike or rival.loglik < self._base.at(own, data) + _HIGHER:
-                break
-            starts = [rival.params | self._as_multipliers(beta)]
-            if (reached := self.likelihood.at(starts[0], self.data)) < found.loglik + _HIGHER:
-                break
-            if rival.diverging:
-                return Outcome(starts[0], reached, rival.diverging)
-        assert outcome is not None
-        return outcome
+        return self._search.solve()
 
-    def _as_multipliers(self, beta: Array) -> dict[str, float]:
-        return dict(zip(self._multipliers, np.exp(beta).tolist(), strict=True))
+    @property
+    def _search(self) -> AmountSearch:
+        centred = self._scaling is not None
+        return AmountSearch(self.likelihood, self.data, self._plain.sample, self._design[0], self.origin, centred)
 
     def restated(self, params: Mapping[str, float]) -> Observations:
-        return self.data if self.family.discrete else self._restated(self.likelihood.beta(params))
-
-    def _restated(self, beta: Array) -> Observations:
-        """The data for the family's own likelihood, with the effect of these coefficients taken out."""
-        sample = self.sample.scaled(np.exp(-self._design[0] @ beta), self.origin)
-        return sample.observations(self.origin, self._base.family.support[0], False)
-
-    def _best(self, data: Observations) -> Outcome | None:
-        try:
-            return maximum(self._base, data)
-        except LossregError:
-            return None
-
-    def _least_squares(self) -> Array:
-        """Coefficients to start from: those of the logarithms of the losses, with truncation and censoring ignored."""
-        z, amounts = self._design[0], self.sample.typical - self.origin
-        if not self._scaling or amounts.min() < 0:
-            return np.zeros(z.shape[1])
-        weights, logs = self.sample.weights * (amounts > 0), np.log(np.where(amounts > 0, amounts, 1.0))
-        logs -= weights @ logs / weights.sum()
-        return np.linalg.lstsq((z.T * weights) @ z, (weights * logs) @ z)[0]
-
-    def _starts(self, beta: Array) -> list[dict[str, float]]:
-        """The family's best parameters at these coefficients, or else its starts; failing those, with no effects."""
-        base = self._base
-        data = condense(base, self._restated(beta), COARSE * 2)
-        best = self._best(data)
-        if best and not (best.diverging or best.spike):
-            start = best.params | self._as_multipliers(beta)
-            if np.isfinite(self.likelihood.at(start, self.data)):
-                return [start]
-        rows = [(row, beta) for row in starting_rows(base, data)] if base.free else []
-        return [
-            base.params(row.tolist()) | self._as_multipliers(at)
-            for row, at in (*rows[:2], (self._rough[0][0], 0 * beta))
-        ]
+        return self.data if self.family.discrete else self._search.restated(self.likelihood.beta(params))
 
     def _starts_for_counts(self) -> list[dict[str, float]]:
         sample, multipliers = self.sample, dict.fromkeys(self._multipliers, 1.0)
         exposure = 1.0 if sample.exposure is None else float(sample.weights @ sample.exposure / sample.n)
         starts = [self._base.params(row.tolist()) for row in self._rough[0]]
         return [start | {self._mean: start[self._mean] / exposure} | multipliers for start in starts]
-
-    def _across_kinks(self) -> Outcome:
-        """Newton's method with ever narrower differences, in turn with the family's own search among the kinks."""
-        beta, best = self._least_squares(), Outcome({}, -np.inf)
-        for last in (False, False, True):
-            found = maximum(self._base, self._restated(beta))
-            params = found.params | self._as_multipliers(beta)
-            if (loglik := self.likelihood.at(params, self.data)) > best.loglik - _HIGHER:
-                best = replace(found, params=params, loglik=loglik)
-            if last or best.spike:
-                break
-            row = np.array([[params[parameter.name] for parameter in self.likelihood.free]])
-            space = Inference(self, params).space
-            u, axes = space.positions(row), None
-            for width in _WIDTHS:
-                f = replace(self.likelihood, least_difference=width).objective(space.values, self.data)
-                point = maximise(f, u, range(row.size), axes=axes, rounds=8, tolerance=_HIGHER)[0]
-                u, axes = point.u[None], point.axes
-            beta = self.likelihood.beta(space.params(u[0]))
-        if far := np.flatnonzero(np.abs(beta) > np.sqrt(_LOOSE)).tolist():
-            return replace(best, diverging={self._multipliers[j]: np.inf if beta[j] > 0 else 0.0 for j in far})
-        return best
 
     def explain(self, outcome: Outcome) -> str:
         loose = {name: end for name, end in outcome.diverging.items() if name in self.labels}
