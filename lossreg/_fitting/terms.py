@@ -32,22 +32,21 @@ class Terms(Protocol):
     def log_mass(self, ranges: Intervals) -> Array: ...
 
 
-def each_term(terms: Terms, data: Observations) -> Iterator[tuple[Points | Intervals, Array]]:
-    """The data in batches, each with its terms. The weights of thresholds and ceilings are negative."""
-    sets: list[tuple[Any, Any]] = [(data.exact, terms.logpdf)]
+def batches(data: Observations) -> Iterator[tuple[str, Any]]:
+    """The data in batches, each with the method that gives its terms. Thresholds and ceilings weigh negatively."""
+    sets: list[tuple[str, Any]] = [("logpdf", data.exact)]
     if not data.complete:
-        sets += [(data._tails, terms.logsf), (data._ranges, terms.log_mass)]
-    for rows, term in sets:
+        sets += [("logsf", data._tails), ("log_mass", data._ranges)]
+    for method, rows in sets:
         for first in range(0, rows.w.size, VALUES_AT_ONCE):
-            batch = rows if rows.w.size <= VALUES_AT_ONCE else rows._take(slice(first, first + VALUES_AT_ONCE))
-            yield batch, term(batch)
+            yield method, rows if rows.w.size <= VALUES_AT_ONCE else rows._take(slice(first, first + VALUES_AT_ONCE))
 
 
 def total(terms: Terms, data: Observations, least_recorded: float = -np.inf) -> Any:
     """The log-likelihood; -inf where the log probability that a loss is recorded falls under `least_recorded`."""
     result: Any = data.offset
-    for batch, values in each_term(terms, data):
-        result = result + batch.sum(values)
+    for method, batch in batches(data):
+        result = result + batch.sum(values := getattr(terms, method)(batch))
         if batch.w[-1] < 0 and (low := values < least_recorded).any():
             result = np.where((low & (batch.w < 0)).any(axis=-1), -np.inf, result)
     return result

@@ -18,6 +18,7 @@ RELEASED_KINDS = frozenset({"exact", "censored", "thresholds"})
 _MOST_TAILS = 450
 
 _FEWEST = 16  # ranges of one sort that are kept however rare they are: four groups
+_ENOUGH = 8.0  # times the root of their number: so many kept the log-likelihood of 10,000 ranges to 4e-4
 _NARROWEST = 1e-13  # relative: the ends of a narrower range could round to one number
 
 
@@ -215,6 +216,7 @@ class Intervals(_Weighted):
         """
         if self.w.size <= size or self.z is not None:
             return self
+        size = min(size, max(int(_ENOUGH * self.w.size**0.5), _FEWEST))
         from_start, parts = ~self._two_ended, []
         for start in np.unique(self.lower[from_start]):  # -inf, or 0 where that is the least lower end
             rows = self.lower == start

@@ -8,12 +8,12 @@ coefficients, as in a generalised linear model.
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from lossreg._fitting.likelihood import Likelihood
-from lossreg._fitting.terms import LawTerms, Terms, each_term
+from lossreg._fitting.terms import LawTerms, Terms, batches
 from lossreg._laws.base import Law
 from lossreg._numerics.arrays import Array, log_difference
 from lossreg._numerics.optimise import Objective
@@ -79,9 +79,8 @@ class RegressionLikelihood(Likelihood):
     def understands(self, data: Observations) -> bool:
         return False
 
-    def sources(self, params: Mapping[str, float], nudge: float = 0.0) -> Iterator[Terms]:
-        """`nudge` is added to every linear predictor."""
-        own, predictor = self.own(params), _Predictor(self.beta(params), nudge)
+    def sources(self, params: Mapping[str, float], predictor: "_Predictor | None" = None) -> Iterator[Terms]:
+        own, predictor = self.own(params), predictor or _Predictor(self.beta(params))
         if self.mean:
             if self.many_means:
                 yield _MeanTerms(self.base, own, self.mean, predictor, self.many_means)
@@ -100,26 +99,21 @@ class RegressionLikelihood(Likelihood):
     def objective(self, values: Callable[[Array], Array], data: Observations) -> Objective:
         return RowObjective(self, values, data)
 
-    def by_row(self, values: Array, nudge: float, data: Observations) -> Array:
-        """The term of each row of the data, before its weight; NaN if the family has none to give."""
-        result = np.array([np.nan])
-        try:
-            for terms in self.sources(self.params(values.tolist()), nudge):
-                if np.isfinite(result := np.concatenate([each for _, each in each_term(terms, data)])).all():
-                    break
-        except (ArithmeticError, ValueError):
-            pass
-        return result
 
-
-@dataclass(frozen=True)
 class _Predictor:
-    beta: Array
-    nudge: float
+    """z . beta + nudge. It remembers its last rows, which many differences in turn ask about."""
 
-    def __call__(self, rows: Points | Intervals) -> Array:
-        assert rows.z is not None
-        return rows.z @ (self.beta if rows.z.shape[1] == self.beta.size else np.append(self.beta, 1.0)) + self.nudge
+    def __init__(self, beta: Array, nudge: float = 0.0) -> None:
+        self.beta, self.nudge = beta, nudge
+        self._last: tuple[object, Array, Array] | None = None
+
+    def __call__(self, rows: Points | Intervals) -> tuple[Array, Array]:
+        """The linear predictor of each row, and exp of minus that."""
+        if self._last is None or self._last[0] is not rows:
+            assert rows.z is not None
+            eta = rows.z @ (self.beta if rows.z.shape[1] == self.beta.size else np.append(self.beta, 1.0)) + self.nudge
+            self._last = rows, eta, np.exp(-eta)
+        return self._last[1:]
 
 
 @dataclass(frozen=True)
@@ -131,15 +125,15 @@ class _ScaledTerms:
     atom_at_zero: bool
 
     def logpdf(self, points: Points) -> Array:
-        eta = self.predictor(points)
-        values = self.terms.logpdf(Points(points.x * np.exp(-eta), points.w))
+        eta, factors = self.predictor(points)
+        values = self.terms.logpdf(Points(points.x * factors, points.w))
         return values - (eta * (points.x != 0) if self.atom_at_zero else eta)
 
     def logsf(self, points: Points) -> Array:
-        return self.terms.logsf(Points(points.x * np.exp(-self.predictor(points)), points.w))
+        return self.terms.logsf(Points(points.x * self.predictor(points)[1], points.w))
 
     def log_mass(self, ranges: Intervals) -> Array:
-        factors = np.exp(-self.predictor(ranges))
+        factors = self.predictor(ranges)[1]
         return self.terms.log_mass(Intervals(ranges.lower * factors, ranges.upper * factors, ranges.w))
 
 
@@ -154,13 +148,13 @@ class _MeanTerms:
     many_means: frozenset[str]
 
     def logpdf(self, points: Points) -> Array:
-        return self._ask("logpdf", points.x, self.predictor(points))
+        return self._ask("logpdf", points.x, self.predictor(points)[0])
 
     def logsf(self, points: Points) -> Array:
-        return self._ask("logsf", points.x, self.predictor(points))
+        return self._ask("logsf", points.x, self.predictor(points)[0])
 
     def log_mass(self, ranges: Intervals) -> Array:
-        eta, inside = self.predictor(ranges), ranges.lower > -np.inf
+        eta, inside = self.predictor(ranges)[0], ranges.lower > -np.inf
         if "logsf" not in self.many_means:
             return self._law_by_law("log_mass", eta, ranges.lower, ranges.upper)
         larger = np.where(inside, self._ask("logsf", np.where(inside, ranges.lower, ranges.upper), eta), 0.0)
@@ -200,45 +194,67 @@ class RowObjective:
     def __call__(self, u: Array) -> Array:
         return self.likelihood(self.values(u), self.data)
 
-    @cached_property
-    def _rows(self) -> tuple[Array, Array]:
-        """The weights and the columns of the free coefficients, in the order of `each_term`."""
-        sets = [rows for rows in (self.data.exact, self.data._tails, self.data._ranges) if rows.w.size]
-        free = [j for j, name in enumerate(self.likelihood.multipliers) if name not in self.likelihood.fixed]
-        return np.concatenate([rows.w for rows in sets]), np.concatenate([np.asarray(rows.z)[:, free] for rows in sets])
-
     def derivatives(self, u: Array, axes: Array, free: Sequence[int], h: float) -> tuple[Array, Array]:
         """The gradient and minus the Hessian at one point, in units of its axes, from differences of h such units."""
-        (weights, z), size, h = self._rows, len(self.likelihood.base.free), max(h, self.likelihood.least_difference)
-        spanned = np.zeros((u.size, len(free)))
+        likelihood = self.likelihood
+        size, h, spanned = len(likelihood.base.free), max(h, likelihood.least_difference), np.zeros((u.size, len(free)))
         spanned[list(free)] = axes
-        # The family's parameters move along the principal axes of their own part, and the predictors all together.
+        # The family's parameters step along the principal axes of their own part, and the predictors all together.
         directions, lengths, mixing = np.linalg.svd(spanned[:size], full_matrices=False)
-        count = sum(j < size for j in free)
+        count, errors = sum(j < size for j in free), np.linalg.norm(spanned[size:], axis=1)
         steps = np.zeros((count + 1, u.size + 1))
         steps[:count, :size] = h * (directions * lengths).T[:count]
-        errors = np.linalg.norm(spanned[size:], axis=1)
         steps[count, -1] = nudge = h * errors[errors > 0].min(initial=1.0)
-        steps = steps if errors.any() else steps[:count]
+        # Over a small share of a standard error, one side gives a mixed derivative to five digits.
+        offsets, combinations = _differences(count + 1, both_sides=likelihood.least_difference > 0)
+        moving = [j for j, name in enumerate(likelihood.multipliers) if name not in likelihood.fixed]
 
-        def terms(step: Array) -> Array:
-            return self.likelihood.by_row(self.values(u + step[:-1]), step[-1], self.data)
+        gradient, hessian = np.zeros(count + len(moving)), np.zeros((count + len(moving),) * 2)
+        for batch, terms in self._terms(u, offsets @ steps):
+            changes, z = np.subtract(terms[1:], terms[0], out=terms[1:]), np.asarray(batch.z).T[moving]
+            totals = combinations @ (changes @ batch.w)
+            # The derivatives that involve the predictor are needed row by row.
+            by_row = combinations[:, count] @ changes
+            by_row *= batch.w
+            gradient += np.append(totals[0, :count], z @ by_row[0])
+            mixed = z @ by_row[1:-1].T
+            hessian -= np.block([[totals[1:-1, :count], mixed.T], [mixed, (z * by_row[-1]) @ z.T]])
+        loadings = np.vstack([mixing[:count] / h, spanned[size:] / nudge])  # how many of each step an axis holds
+        return gradient @ loadings, loadings.T @ hessian @ loadings
 
-        centre, first, second = terms(np.zeros(u.size + 1)), [], {}
-        for i, step in enumerate(steps):
-            ahead, behind = terms(step) - centre, terms(-step) - centre
-            first.append((ahead - behind) / 2)
-            second[i, i] = ahead + behind
-        for i, j in itertools.combinations(range(len(steps)), 2):
-            both = terms(steps[i] + steps[j]) + terms(-steps[i] - steps[j]) - 2 * centre
-            second[i, j] = second[j, i] = (both - second[i, i] - second[j, j]) / 2
+    def _terms(self, u: Array, moves: Array) -> Iterator[tuple[Points | Intervals, Array]]:
+        """Each batch of the data, with a row of its terms for each move of u and of the predictor."""
+        rows = self.values(u + moves[:, :-1]).tolist()
+        beta = self.likelihood.beta(self.likelihood.params(rows[0]))
+        predictors = {nudge: _Predictor(beta, nudge) for nudge in moves[:, -1]}
 
-        # For each step, how many of it an axis holds, and the column of the design that multiplies it in each row.
-        loadings = [*(mixing[[i]] / h for i in range(count)), spanned[size:] / nudge]
-        columns = [*([np.ones((weights.size, 1))] * count), z]
-        gradient = sum(((weights * each) @ columns[i]) @ loadings[i] for i, each in enumerate(first))
-        hessian = sum(
-            loadings[i].T @ ((columns[i].T * (weights * each)) @ columns[j]) @ loadings[j]
-            for (i, j), each in second.items()
-        )
-        return np.asarray(gradient), -np.asarray(hessian)
+        def term(method: str, batch: Points | Intervals, predictor: _Predictor, params: dict[str, float]) -> Array:
+            for terms in self.likelihood.sources(params, predictor):
+                if np.isfinite((values := getattr(terms, method)(batch)).sum()):
+                    break
+            return values
+
+        for method, batch in batches(self.data):
+            terms = np.empty((len(moves), batch.w.size))
+            for i, row in enumerate(rows):
+                found = self.likelihood.attempt(partial(term, method, batch, predictors[moves[i, -1]]), row)
+                terms[i] = np.nan if found is None else found
+            yield batch, terms
+
+
+@cache
+def _differences(size: int, both_sides: bool) -> tuple[Array, Array]:
+    """Offsets, of which the first is zero, and how the changes from it combine into derivatives.
+
+    Entry [0, i] of the combinations gives the first derivative in direction i, and [1 + i, j] the second in i and j.
+    """
+    unit, sides = np.eye(size), (1, -1) if both_sides else (1,)
+    corners = [(i, j, side) for i, j in itertools.combinations(range(size), 2) for side in sides]
+    combinations = np.zeros((size + 1, size, 2 * size + len(corners)))
+    for i in range(size):
+        combinations[0, i, [i, size + i]], combinations[1 + i, i, [i, size + i]] = (0.5, -0.5), 1.0
+    for k, (i, j, side) in enumerate(corners, 2 * size):
+        places = [k, *(np.array([i, j]) + size * (side < 0))]
+        combinations[1 + i, j, places] = combinations[1 + j, i, places] = np.array([1, -1, -1]) / len(sides)
+    offsets = [np.zeros(size), *unit, *-unit, *(side * (unit[i] + unit[j]) for i, j, side in corners)]
+    return np.array(offsets), combinations

@@ -23,7 +23,6 @@ from lossreg._fitting.regression.scaling import Scaling, find_mean, find_scaling
 from lossreg._fitting.regression.solving import KINK_WIDTHS, AmountSearch
 from lossreg._fitting.sample import Sample
 from lossreg._fitting.search.maximum import COARSE, ImpossibleError, Outcome, condense, maximum
-from lossreg._fitting.search.space import Space
 from lossreg._fitting.search.starts import starting_rows
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
@@ -75,16 +74,10 @@ class RegressionProblem(Problem):
     @np.errstate(all="ignore")
     def _scaling(self) -> Scaling | None:
         """How the family's parameters absorb a change of the linear predictors, if they can."""
-        base, (rows, coarse) = self._base, self._rough
+        base = self._base
         if self.family.discrete:
             return Scaling(base, {}, {self._mean: 1.0}) if self._mean in [each.name for each in base.free] else None
-        if not base.free:
-            return None
-        # A start may be special, as with two equal components. A point at irregular distances from it is not.
-        space, whole = Space.around(base, rows, coarse), [parameter.integer for parameter in base.free]
-        offsets = 0.05 + 0.1 * (np.arange(1, len(whole) + 1) * np.sqrt(2) % 1)
-        points = (np.where(whole, rows[0], space.values(space.positions(rows[0]) + way * offsets)) for way in (1, -1))
-        return next(filter(None, (find_scaling(base, base.params(point.tolist())) for point in points)), None)
+        return find_scaling(base, lambda: self._rough) if base.free else None
 
     @cached_property
     @np.errstate(all="ignore")

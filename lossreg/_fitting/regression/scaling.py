@@ -6,18 +6,25 @@ with the parameters. Least squares finds the combination, and a finite change of
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lossreg._errors import LossregError
 from lossreg._fitting.likelihood import Likelihood
+from lossreg._fitting.parametric import Registered
+from lossreg._fitting.search.space import Space
 from lossreg._numerics.arrays import Array
-from lossreg._plugins.registry import for_hooks
+from lossreg._plugins.observations import Observations
+from lossreg._plugins.registry import Plugin, for_hooks
 
 _LEVELS = np.linspace(0.011, 0.993, 40)  # where the densities are compared; none is a round level, where a kink may be
 _STEP = 1e-4  # of a difference of order four, which then has about eleven digits
 _WHOLE = 1e-3  # a rate this near a multiple of a half is that multiple, subject to the confirmation
 _CONFIRMED = 1e-6  # in the log density; a density that is itself a numerical derivative has about eight digits
+
+# The shifts and powers of each plugin's family, which take a tenth of a fit's time to find.
+_KNOWN: WeakKeyDictionary[Plugin, list[Mapping[str, float]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -47,8 +54,27 @@ class Scaling:
         return self.likelihood.params([changed.get(each.name, params[each.name]) for each in self.likelihood.free])
 
 
-def find_scaling(likelihood: Likelihood, params: Mapping[str, float]) -> Scaling | None:
-    """None if a multiple of a loss is not in the family with the same fixed values. `params` must be unremarkable."""
+def find_scaling(likelihood: Likelihood, starts: Callable[[], tuple[Array, Observations]]) -> Scaling | None:
+    """None if a multiple of a loss is not in the family with the same fixed values.
+
+    `starts` gives rows of plausible parameters, and the data for which they are plausible.
+    """
+    plugin = likelihood.parametric.plugin if isinstance(likelihood.parametric, Registered) else None
+    known = _KNOWN.setdefault(plugin, []) if plugin and not likelihood.fixed else []
+    if known:
+        return Scaling(likelihood, *known)
+    # A start may be special, as with two equal components. A point at irregular distances from it is not.
+    (rows, data), whole = starts(), [parameter.integer for parameter in likelihood.free]
+    space, offsets = Space.around(likelihood, rows, data), 0.05 + 0.1 * (np.arange(1, len(whole) + 1) * np.sqrt(2) % 1)
+    for way in (1, -1):
+        point = np.where(whole, rows[0], space.values(space.positions(rows[0]) + way * offsets))
+        if scaling := _scaling_at(likelihood, likelihood.params(point.tolist())):
+            known[:] = scaling.shifts, scaling.powers
+            return scaling
+    return None
+
+
+def _scaling_at(likelihood: Likelihood, params: Mapping[str, float]) -> Scaling | None:
     free = {parameter.name: parameter for parameter in likelihood.free if not parameter.integer}
     shifts, powers = {}, {}
     try:

@@ -18,15 +18,17 @@ from lossreg._fitting.search.space import Coordinate, Space
 from lossreg._fitting.search.starts import starting_rows
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import maximise
-from lossreg._plugins.observations import Observations
+from lossreg._plugins.observations import Observations, z_of
 
 _MOST_RESTARTS = 3  # from a higher maximum of the family's own parameters
 _HIGHER = 1e-3  # in log-likelihood: beyond the error of the search, and of no statistical consequence
-_FEW_ROWS = 1500  # the first steps are taken on about so many, which cost little more than the calls themselves
+_FEW_ROWS = 2000  # the first steps are taken on about so many, which cost little more than the calls themselves
 _MOST_STEPS = 12  # Newton's method that needs more is on a ridge, and the general search must judge it
-_LAST_GAIN = 1e-4  # each step squares what is left, so after one that gains this little under 1e-8 remains
-_ROUGH_GAIN = 1.0  # on a part of the rows, whose own maximum is further than this from that of the whole
+_LAST_GAIN = 1e-8  # what may be left to gain: the estimate is then within 1e-4 of a standard error
+_ROUGH_GAIN = 1.0  # the same on a part of the rows, whose own maximum is further than this from that of the whole
+_NEAR = 1e4  # a forecast of the next gain is trusted to be smaller than the last by at most this factor
 _FIRST_AXIS, _DIFFERENCE = 0.03, 0.005  # a guess at a standard error, and the step of a difference in such units
+_FLAT = 1e-9  # a curvature this share of the greatest is rounding, as when the thinned rows lack a level
 _LOOSE = 3.0  # a coordinate with this standard error, a factor of 20, may be diverging
 _BESIDE_AN_END = 0.1  # a maximum this near a closed end of a range may really be on it
 _REMOTE = 15.0  # a coefficient that multiplies the scale by millions is on its way to infinity
@@ -48,7 +50,7 @@ class AmountSearch:
         base, beta = self.likelihood.base, self._least_squares()
         if self.likelihood.least_difference:
             return self._across_kinks(beta)
-        outcome = self._from(self._starts(beta))
+        outcome = self._by_newton(beta) or self._in_general(self._starts(beta))
         for _ in range(_MOST_RESTARTS):
             if outcome.diverging or outcome.spike or not base.free:
                 break
@@ -62,7 +64,7 @@ class AmountSearch:
                 break
             if rival.diverging:
                 return Outcome(start, reached, rival.diverging)
-            outcome = self._from([start])
+            outcome = self._by_newton(beta, rival.params) or self._in_general([start])
         return outcome
 
     def restated(self, beta: Array) -> Observations:
@@ -110,36 +112,45 @@ class AmountSearch:
     def _row(self, params: dict[str, float]) -> Array:
         return np.array([params[parameter.name] for parameter in self.likelihood.free])
 
-    def _space(self, start: dict[str, float]) -> tuple[Space, Array]:
+    def _space(self, start: dict[str, float], rough: Observations) -> tuple[Space, Array]:
         """Coordinates, and the start in them."""
         base, row = self.likelihood.base, self._row(start)
-        own = Space.around(base, row[None, : len(base.free)], self._rough(self.likelihood.beta(start)))
+        own = Space.around(base, row[None, : len(base.free)], rough)
         effects = [Coordinate(parameter, np.ones(1)) for parameter in self.likelihood.free[len(base.free) :]]
         space = Space(self.likelihood, [*own.coordinates, *effects])
         return space, space.positions(row)
 
-    def _from(self, starts: list[dict[str, float]]) -> Outcome:
-        quick = None if any(each.integer for each in self.likelihood.free) else self._by_newton(starts[0])
-        return quick or maximum(replace(self.likelihood, offered=starts), self.data)
+    def _in_general(self, starts: list[dict[str, float]]) -> Outcome:
+        return maximum(replace(self.likelihood, offered=starts), self.data)
 
-    def _by_newton(self, start: dict[str, float]) -> Outcome | None:
-        """A well-curved maximum inside the family, if plain steps lead to one."""
-        space, u = self._space(start)
+    def _thinned(self, stride: int) -> "AmountSearch":
+        """The same search on one row in so many."""
+        rows = np.arange(0, len(self.z), stride)
+        sample, z = self.sample.take(rows), z_of(self.z, rows)
+        data = sample.observations(self.origin, self.likelihood.least_value, False, z)
+        return replace(self, data=data, sample=sample, z=z)
+
+    def _by_newton(self, beta: Array, own: dict[str, float] | None = None) -> Outcome | None:
+        """A well-curved maximum inside the family, if plain steps lead to one from `own` or the family's best start."""
+        base, stride = self.likelihood.base, len(self.z) // _FEW_ROWS
+        few = self._thinned(stride) if stride > 1 else self
+        if few.sample.n_censored == few.sample.n or any(parameter.integer for parameter in base.free):
+            return None
+        rough = few._rough(beta)
+        if own is None and not len(rows := starting_rows(base, rough) if base.free else np.empty((1, 0))):
+            return None
+        space, u = self._space(self._joined(own or base.params(rows[0].tolist()), beta), rough)
         axes = _FIRST_AXIS * np.eye(u.size)
-        if (stride := len(self.z) // _FEW_ROWS) > 1:
-            rows = np.arange(0, len(self.z), stride)
-            few = self.sample.take(rows).observations(self.origin, self.likelihood.least_value, False, self.z[rows])
-            if rough := _newton(RowObjective(self.likelihood, space.values, few), u, axes, _ROUGH_GAIN):
-                u, axes = rough[0], rough[1] / np.sqrt(stride)
+        if stride > 1 and (
+            near := _newton(RowObjective(self.likelihood, space.values, few.data), u, axes, _ROUGH_GAIN)
+        ):
+            u, axes = near[0], near[1] / np.sqrt(stride)
         if (found := _newton(RowObjective(self.likelihood, space.values, self.data), u, axes, _LAST_GAIN)) is None:
             return None
         u, axes, loglik = found
-        beside_an_end = any(
-            each.from_closed_end(x) < _BESIDE_AN_END for each, x in zip(space.coordinates, u, strict=True)
-        )
-        return (
-            None if beside_an_end or np.linalg.norm(axes, axis=1).max() > _LOOSE else Outcome(space.params(u), loglik)
-        )
+        from_ends = [each.from_closed_end(x) for each, x in zip(space.coordinates, u, strict=True)]
+        doubtful = min(from_ends) < _BESIDE_AN_END or np.linalg.norm(axes, axis=1).max() > _LOOSE
+        return None if doubtful else Outcome(space.params(u), loglik)
 
     def _across_kinks(self, beta: Array) -> Outcome:
         """Newton's method with ever narrower differences, in turn with the family's own search among the kinks."""
@@ -151,7 +162,7 @@ class AmountSearch:
                 best = replace(found, params=params, loglik=loglik)
             if last or found.spike:
                 break
-            space, u = self._space(params)
+            space, u = self._space(params, self._rough(beta))
             axes = None
             for width in KINK_WIDTHS:
                 f = replace(self.likelihood, least_difference=width).objective(space.values, self.data)
@@ -164,20 +175,25 @@ class AmountSearch:
 
 
 def _newton(f: RowObjective, u: Array, axes: Array, last_gain: float) -> tuple[Array, Array, float] | None:
-    """The maximum, axes a standard error long, and the value; None unless the function is concave all the way."""
-    value = f(u[None])[0]
+    """The maximum, axes a standard error long, and the value; None if a few steps do not reach one."""
+    value, gain = f(u[None])[0], 0.0
     for _ in range(_MOST_STEPS):
         gradient, hessian = f.derivatives(u, axes, range(u.size), _DIFFERENCE)
-        if not np.isfinite(hessian).all() or (eigen := np.linalg.eigh(hessian))[0][0] <= 0:
+        if not np.isfinite(hessian).all():
             return None
-        change = eigen[1] / np.sqrt(eigen[0])
+        curvature, directions = np.linalg.eigh(hessian)
+        if np.abs(curvature).min() < _FLAT * np.abs(curvature).max():
+            return None
+        change = directions / np.sqrt(np.abs(curvature))  # so that a step goes uphill where it is not concave
         axes, step = axes @ change, gradient @ change
+        move = axes @ step / max(np.abs(axes @ step).max(), 1.0)
         for share in (1.0, 0.5, 0.2, 0.05):
-            if (reached := f((trial := u + share * axes @ step)[None])[0]) > value - 1e-13 * abs(value):
+            if (reached := f((trial := u + share * move)[None])[0]) > value - 1e-13 * abs(value):
                 break
         else:
             return None
-        u, value = trial, reached
-        if step @ step / 2 < last_gain:
-            return u, axes, float(value)
+        u, value, gain, before = trial, reached, step @ step / 2, gain
+        # Near the maximum each step squares the error, so two gains foretell the next.
+        if gain < last_gain or (gain < _NEAR * last_gain and gain**3 < last_gain * before**2):
+            return (u, axes, float(value)) if curvature[0] > 0 else None
     return None
