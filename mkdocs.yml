@@ -43,6 +43,13 @@ plugins:
 
 nav:
   - Start: index.md
+  - Jobs:
+      - jobs/capital.md
+      - jobs/layer.md
+      - jobs/limits.md
+      - jobs/bands.md
+      - jobs/scenario.md
+      - jobs/portfolio.md
   - From losses to a model:
       - files.md
       - fitting.md
