@@ -1,7 +1,8 @@
 """Excel's .xlsx and .xlsm workbooks.
 
-Calamine reads a plain workbook some ten times faster than openpyxl. But it takes an error such as #N/A, or a formula
-with no value, for a blank, so a workbook that may hold one is read by openpyxl.
+Calamine reads a plain workbook some ten times faster than openpyxl. But it takes an error such as #N/A for a blank, so
+such cells are first marked as text. It does the same to a formula with no value, so a workbook that may hold one, or
+that is written in an unusual way, is read by openpyxl.
 """
 
 import io
@@ -31,7 +32,9 @@ def open_xlsx(content: bytes) -> "Calamine | Openpyxl":
     check_workbook(content)
     with damage_reported("workbook"):
         parts = parts_of(content)
-    sheets = [part for name, part in parts.items() if "worksheets/" in name and name.endswith(".xml")]
+    names = [name for name in parts if "worksheets/" in name and name.endswith(".xml")]
+    sheets = [parts[name].replace(b' t="e"', b' t="str"') for name in names]
+    parts.update(zip(names, sheets, strict=True))
     # Some libraries write 0 as the value of every formula, and ask Excel to calculate them on opening.
     asked = any(b'fullCalcOnLoad="1"' in part for name, part in parts.items() if "workbook.xml" in name)
     zeros_stand_in = asked and not any(re.search(rb"</f><v>(?!0?</v>)", sheet) for sheet in sheets)
