@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import lossreg as lr
-from lossreg._cli import options, output, pictures, ranking, values
+from lossreg._cli import inference, options, output, pictures, ranking, values
 from lossreg._cli.output import Record, Table, percent
 from lossreg._cli.ranking import Ranking
 from lossreg._cli.source import choice, example_risk, load, restated, stated_risk
@@ -41,6 +41,10 @@ def add_commands(subparsers: Any) -> None:
     options.add_level_option(group, "of VaR and TVaR")
     text = "add goodness of fit, with p-values from N bootstrap replicates"
     group.add_argument("--gof", nargs="?", const=0, type=values.REPLICATES, metavar="N", help=text)
+    text = "add the best fit's profile-likelihood intervals, at this level (default: 0.95)"
+    group.add_argument("--intervals", nargs="?", const=0.95, type=values.LEVEL, metavar="P", help=text)
+    text = "test each family within those that contain it, and the best fit without each covariate"
+    group.add_argument("--likelihood-ratios", action="store_true", help=text)
     parser.set_defaults(run=run)
 
 
@@ -57,6 +61,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise lr.LossregError(" ".join([source.reworded(str(error)), *source.losses.notes])) from error
     if arguments.gof is not None or arguments.report:
         _test_fits(result, arguments)
+    if result.fits:
+        _infer(result, arguments, risk)
 
     if arguments.report:
         from lossreg._cli.report import write_fit_report
@@ -83,6 +89,17 @@ def _test_fits(result: Ranking, arguments: argparse.Namespace) -> None:
         )
 
 
+def _infer(result: Ranking, arguments: argparse.Namespace, risk: dict[str, Any] | None) -> None:
+    best, messages = result.records[0], [result.records[0]["message"]]
+    if arguments.intervals:
+        best["intervals"] = inference.intervals(result.fits[0], best, arguments.intervals, risk, messages)
+    if arguments.likelihood_ratios:
+        said: list[str] = []
+        best["likelihood_ratios"] = inference.likelihood_ratios(result.fits, said)
+        messages += said
+    best["message"] = result.source.reworded(" ".join(filter(None, messages)))
+
+
 def _sections(result: Ranking, arguments: argparse.Namespace) -> Iterator[str | Table]:
     everything = arguments.details or not result.fits
     named = {name for names in arguments.family or () for name in names}
@@ -97,12 +114,12 @@ def _sections(result: Ranking, arguments: argparse.Namespace) -> Iterator[str | 
         yield from (ranking.ranking_table(shown), ranking.risk_table(shown), ranking.candidate_table(shown))
     else:
         yield from (_estimates(shown[0]), _overview(shown))
-    yield ranking.gof_table(shown)
+    yield from (ranking.gof_table(shown), inference.interval_table(shown), inference.ratio_table(shown))
     if everything:
         yield ranking.parameter_table(shown)
         yield output.bullets("Models", [record["model"] for record in shown[not result.automatic :] if record["model"]])
     noted = [record for record in shown if everything or record is shown[0] or record["family"] in named]
-    yield output.bullets("Notes", filter(None, (_note(record, result.warnings) for record in noted)))
+    yield output.bullets("Notes", _notes(noted, result.warnings))
     if not everything:
         yield output.wrap(_what_is_left(result, shown))
 
@@ -115,6 +132,8 @@ def _answer(result: Ranking, arguments: argparse.Namespace) -> Iterator[str]:
         name = f"Best model by AIC: {best['family']}" if result.records[1:] else f"Model: {best['family']}"
         text = [output.wrap(name), output.wrap(best["model"] or "", "  ", "    ")]
     about = [result.describe_sample(), *result.source.losses.notes]
+    if arguments.exposure:
+        about.append("The model and its figures are for one unit of exposure.")
     if arguments.risk:
         about.append(f"The figures are for {', '.join(map('='.join, arguments.risk))}.")
     elif "covariates" in result.source.options:
@@ -144,9 +163,14 @@ def _overview(records: list[Record]) -> Table:
     return Table(title, headings, rows, {"AIC": 2, "weight": 3})
 
 
-def _note(record: Record, already_said: list[str]) -> str:
-    text = output.without(record["message"], already_said)
-    return text if not text or text.startswith(f"{record['family']} ") else f"{record['family']}: {text}"
+def _notes(records: list[Record], already_said: list[str]) -> Iterator[str]:
+    """Each message once, after the families that have it."""
+    families: dict[str, list[str]] = {}
+    for record in records:
+        if text := output.without(record["message"], already_said):
+            families.setdefault(text, []).append(record["family"])
+    for text, names in families.items():
+        yield text if text.startswith(f"{names[0]} ") else f"{', '.join(names)}: {text}"
 
 
 def _what_is_left(result: Ranking, shown: list[Record]) -> str:

@@ -44,7 +44,7 @@ def add_commands(subparsers: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if not (arguments.limit or arguments.deductible or arguments.layer):
         raise lr.LossregError("Say what to price, with --limit, --deductible or --layer.")
-    model, cap = values.read_model(arguments.model), arguments.basic or math.inf
+    model, cap = options.model(arguments), arguments.basic or math.inf
     if max(arguments.deductible, default=0) > cap:
         raise lr.LossregError(f"A deductible cannot be above the basic limit of {figure(cap)}.")
     notes = list(_warnings(model, arguments))
@@ -105,7 +105,8 @@ def _warnings(model: lr.Model, arguments: argparse.Namespace) -> Iterator[str]:
     if (least := model.support[0]) > 0 and (arguments.limit or arguments.deductible):
         yield (
             f"This model has no loss below {figure(least)}. If that is a reporting threshold, the factors and credits "
-            "leave out the smaller losses, and so are too high for limits and too low for deductibles."
+            "leave out the smaller losses, and so are too high for limits and too low for deductibles. For a fit's JSON, give "
+            "--ground-up."
         )
     if arguments.deductible and (arguments.basic or math.inf) == math.inf and model.tail().index <= 1:
         yield "The mean is infinite, so a credit needs a limit: give one with --basic."

@@ -17,6 +17,8 @@ examples:
   lossreg match lognormal --mean 100 --cv 2
   lossreg match lognormal --quantile 50%=1e5 --quantile 99%=5e6 --count 0.2"""
 
+_NEAREST = "No member of the family has all these figures, so this is the nearest."
+
 
 def add_commands(subparsers: Any) -> None:
     parser = subparsers.add_parser(
@@ -46,6 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         warnings.simplefilter("always", UserWarning)
         figures = arguments.mean, arguments.std, arguments.cv
         model = lr.match(arguments.family, *figures, quantiles or None, dict(arguments.fix or ()) or None)
+    caught = [each for each in caught if each.category is UserWarning]
     notes = [str(each.message) for each in caught]
     matched = _matched(model, arguments, notes)
     levels = options.levels(arguments)
@@ -61,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     shown = [record | {"difference": _signed(record["difference"])} for record in matched]
     output.show(
         output.wrap(str(model), "", "  "),
-        output.bullets("Notes", notes),
+        output.bullets("Notes", [_NEAREST] * len(caught) + notes[len(caught) :]),
         table_of("", columns, shown),
         *(
             table_of(f"{title}: mean {output.figure(each['mean'])}", {"level": "level", **TAIL}, each["risk"])

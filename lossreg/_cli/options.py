@@ -26,6 +26,12 @@ def add_json_option(group: Any) -> None:
 
 def add_model_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a model's text, or a file that holds it or a command's JSON")
+    text = "from a fit's JSON take the law of all losses, with those below the threshold"
+    parser.add_argument("--ground-up", action="store_true", help=text)
+
+
+def model(arguments: argparse.Namespace) -> lr.Model:
+    return values.read_model(arguments.model, "ground_up" if arguments.ground_up else "model")
 
 
 def add_level_option(group: Any, purpose: str, default: list[float] = DEFAULT_LEVELS) -> None:

@@ -60,7 +60,8 @@ def _record(
 ) -> Record:
     messages, fit = [row.message], row if isinstance(row, lr.Fit) else None
     model = fit and (fit.model if fit.sample.covariates is None else fit.at(risk) if risk else None)
-    coefficients = dict(fit.coefficients) if fit and fit.sample.covariates else {}
+    ground_up = fit and model and attempt(lambda: fit.at(risk, ground_up=True) if risk else fit.ground_up, [])
+    coefficients = dict(fit.coefficients) if fit else {}
     stderr = (levels and attempt(lambda: dict(row.stderr), messages)) or dict.fromkeys([*row.params, *coefficients])
     measures = [measure(model, TAIL, level, messages) for level in levels or ()] if model else []
     candidates = getattr(row, "candidates", None)
@@ -69,6 +70,7 @@ def _record(
         "status": row.status,
         "message": " ".join(filter(None, messages)),
         "model": model and str(model),
+        "ground_up": ground_up and str(ground_up),
         "approach": fit and fit.approach,
         "params": dict(row.params),
         "coefficients": coefficients,
@@ -79,6 +81,8 @@ def _record(
         "weight": weight if fit else None,
         "risk": measures,
         "gof": None,
+        "intervals": None,
+        "likelihood_ratios": None,
         "candidates": candidates and [_candidate(each, levels or (), messages) for each in candidates],
     }
 

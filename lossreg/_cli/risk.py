@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import lossreg as lr
-from lossreg._cli import options, output, values
+from lossreg._cli import options, output
 from lossreg._cli.measures import TAIL, measure
 from lossreg._common.messages import attempt
 
@@ -32,7 +32,7 @@ def add_commands(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    model = values.read_model(arguments.model)
+    model = options.model(arguments)
     notes: list[str] = []
     risk = [measure(model, _MEASURES, level, notes) for level in arguments.level or options.DEFAULT_LEVELS]
     if all(record["value_at_risk"] is None for record in risk):

@@ -30,10 +30,12 @@ _AMOUNTS = (*_NUMBERS_OR_COLUMNS, "upper")
 _OPTIONS = {
     "approach='truncate'": "--approach truncate",
     "below_threshold needs": "--below-threshold needs",
+    "Use fit.at for a real risk": "Use --risk for a real risk",
+    "lossreg.capital(fit, years).range() or lossreg.bootstrap": "the range of 'lossreg capital'",
+    " Use lossreg.bootstrap.": "",
     "frequency=": "--frequency ",
     "State the years if": "Give --years if",
     "With dates, its": "With --date, its",
-    "as in model.payment(limit=...)": "such as a payment's or an insurance's",
 }
 _ROW_NAMES = {
     "losses": "loss",

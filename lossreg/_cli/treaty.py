@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     layer, reinstatements = arguments.layer, arguments.reinstatements
     if arguments.rate and reinstatements is None:
         raise lr.LossregError("--rate is the price of a reinstatement. Say how many there are, with --reinstatements.")
-    severity, rates = values.read_model(arguments.model), arguments.rate or [1.0]
+    severity, rates = options.model(arguments), arguments.rate or [1.0]
     count = values.read_count(arguments.count)
     terms = arguments.aggregate_deductible, reinstatements, rates if rates[1:] else rates[0]
     treaty = lr.excess_of_loss(count, severity, layer.attachment, layer.limit, *terms)

@@ -16,6 +16,11 @@ from lossreg._files.numbers import MARKS, Mark, is_ambiguous, is_number, mark_of
 
 MAX_REPLICATES = 1_000_000
 
+_IN_JSON = {
+    "model": ("one model", "fit"),
+    "ground_up": ("a fit with a ground-up law", "fit --approach truncate"),
+    "annual_model": ("a year's losses", "capital"),
+}
 _UNLIMITED = ("inf", "unlimited")
 
 
@@ -133,25 +138,24 @@ def families(text: str) -> list[str]:
     return [name.strip().lower() for name in names]
 
 
-def read_model(text: str, *, annual: bool = False) -> lr.Model:
-    """The model with this text, or the one in this file: as text, or in the JSON that a command printed.
-
-    Of JSON it takes the law of one loss, or if `annual` that of a year's losses.
-    """
-    if text != "-" and not os.path.isfile(text):
-        if re.fullmatch(r"[^(]*\.(json|txt)", text):
-            raise lr.LossregError(f"There is no file {text}.")
-        return lr.model(text)
-    content = read_file(text)
-    written = content.decode(json.detect_encoding(content), "replace").strip()  # PowerShell's > writes UTF-16
+def read_model(text: str, key: str = "model") -> lr.Model:
+    """The model with this text, or the one in this file: as text, or under this key in a command's JSON."""
+    written = text
+    if text == "-" or os.path.isfile(text):
+        content = read_file(text)
+        written = content.decode(json.detect_encoding(content), "replace").strip()  # PowerShell's > writes UTF-16
+    elif re.fullmatch(r"[^(]*\.(json|txt)", text):
+        raise lr.LossregError(f"There is no file {text}.")
     if not written.startswith("{"):
+        if key == "ground_up":
+            raise lr.LossregError("--ground-up is for the JSON of a fit. A model's text is taken as it stands.")
         return lr.model(written)
     try:
         document = json.loads(written)
         records = document["fits"][:1] if "fits" in document else document.get("cells", [document])
-        (model,) = (record["annual_model" if annual else "model"].strip() for record in records)
+        (model,) = (record[key].strip() for record in records)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        what, command = ("a year's losses", "capital") if annual else ("one model", "fit")
+        what, command = _IN_JSON[key]
         raise lr.LossregError(f"{text} is not the JSON of {what}, as 'lossreg {command} --json' prints.") from error
     return lr.model(model)
 

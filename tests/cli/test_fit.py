@@ -155,3 +155,26 @@ def test_fit_imports_nothing_that_it_does_not_use():
     heavy = {"matplotlib", "xlsxwriter", "openpyxl", "pandas", "tqdm", "scipy.stats", "lossreg._cli.capital"}
     code = f"import sys; from lossreg._cli import main; main(sys.argv[1:]); assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code, "fit", FRAUD, "--family", "lognormal"], check=True)
+
+
+def test_profile_intervals_of_an_exponential_law(run):
+    (fit,) = run("fit plain.csv --family exponential --level 0.99 --intervals 0.9 --json")["fits"]
+
+    def drop(ratio):
+        return 2 * 90 * (1 / ratio - 1 + math.log(ratio)) - stats.chi2.ppf(0.9, 1)
+
+    ends = LOSSES.mean() * np.array([optimize.brentq(drop, 0.1, 1), optimize.brentq(drop, 1, 10)])
+    got = [[row["low"], row["high"]] for row in fit["intervals"]]
+    np.testing.assert_allclose(got, [ends, ends * math.log(100), ends * (math.log(100) + 1)], rtol=1e-4)
+    assert "no likelihood to profile" in " ".join(run("fit plain.csv --family auto --intervals").split())
+
+
+def test_likelihood_ratios_of_a_covariate_and_of_a_nested_family(run):
+    write("risks.csv", size=np.arange(90) % 7, loss=LOSSES)
+    (fit,) = run("fit risks.csv --family lognormal --covariate size --likelihood-ratios --json")["fits"]
+    explained = np.corrcoef(np.arange(90) % 7, np.log(LOSSES))[0, 1] ** 2
+    assert fit["likelihood_ratios"][0]["statistic"] == pytest.approx(-90 * math.log(1 - explained), rel=1e-4)
+    text = run("fit plain.csv --family gamma,exponential,lognormal --likelihood-ratios --intervals --report out.xlsx")
+    gain = stats.gamma.logpdf(LOSSES, *stats.gamma.fit(LOSSES, floc=0)) - stats.expon.logpdf(LOSSES, 0, LOSSES.mean())
+    assert ["exponential", "gamma", f"{2 * gain.sum():.2f}", "1"] in [line.split()[:4] for line in text.splitlines()]
+    assert "special case" in run("fit plain.csv --family gamma --likelihood-ratios")

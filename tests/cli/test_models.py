@@ -89,3 +89,14 @@ def test_a_portfolio_of_gammas_is_a_gamma(run):
 def test_a_portfolio_with_no_mean_keeps_its_var_and_says_why_it_has_no_shares(run):
     text = " ".join(run("portfolio a=lomax(0.6,1) b=lomax(0.6,1) --level 0.99 --bounds").split())
     assert all(words in text for words in ("Diversification is negative", "infinite mean", "Under any dependence"))
+
+
+def test_the_ground_up_law_of_a_fit(run):
+    command = "fit plain.csv --threshold 10 --family exponential --json --approach"
+    Path("fit.json").write_text(json.dumps(run(f"{command} truncate")))
+    excess = LOSSES[LOSSES >= 10].mean() - 10
+    assert run("risk fit.json --json")["mean"] == pytest.approx(10 + excess)
+    assert run("risk fit.json --ground-up --json")["mean"] == pytest.approx(excess)
+    Path("fit.json").write_text(json.dumps(run(f"{command} shift")))
+    assert "--approach truncate" in run("risk fit.json --ground-up", 1)
+    assert "as it stands" in run("risk gamma(1,1) --ground-up", 1)

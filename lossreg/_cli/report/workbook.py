@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from lossreg._cli import capital_text, ranking
+from lossreg._cli import capital_text, inference, ranking
 from lossreg._cli.output import Record, Table
 from lossreg._cli.ranking import Ranking
 from lossreg._cli.report import listings, summary
@@ -19,7 +19,8 @@ _STREAM_FROM = 50_000
 
 
 def write_fit_report(arguments: argparse.Namespace, result: Ranking) -> None:
-    _write(arguments, result.source, {"": result}, summary.of_fit(result), {})
+    tests = [inference.interval_table(result.records), inference.ratio_table(result.records)]
+    _write(arguments, result.source, {"": result}, summary.of_fit(result), {"Inference": tests})
 
 
 def write_capital_report(
@@ -38,7 +39,7 @@ def _write(
     source: Source,
     rankings: Mapping[str, Ranking],
     opening: Iterable[summary.Section],
-    capital: Mapping[str, Sequence[Table]],
+    leading: Mapping[str, Sequence[Table]],
 ) -> None:
     import xlsxwriter
 
@@ -47,7 +48,7 @@ def _write(
     streamed = rows > _STREAM_FROM
     with xlsxwriter.Workbook(content, {"constant_memory": streamed, "in_memory": not streamed}) as book:
         summary.add_summary(book, [*opening, ("Listings", cut * (rows > listings.LISTED_ROWS))], arguments, source)
-        for name, tables in capital.items():
+        for name, tables in leading.items():
             _add_tables(book, name, [26, *[21] * 4, *[12] * 4], tables)
         _add_fits(book, rankings)
         charts = Sheet(book, "Charts", [81, 81])
