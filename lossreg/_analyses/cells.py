@@ -23,6 +23,7 @@ from lossreg._fitting.comparison import Comparison
 from lossreg._fitting.preparation import prepare
 from lossreg._fitting.replicates import Bootstrap, refitted
 from lossreg._fitting.result import Fit
+from lossreg._fitting.sample import Sample
 from lossreg._numerics.arrays import Array
 
 # How many of the ranked families get a capital figure of their own. Those after it seldom have any weight, and each
@@ -184,7 +185,7 @@ def _work_out(
     cell = Cell([Figures(level) for level in levels])
     try:
         sample = prepare(part.losses, **part.data)
-        cell.fitted = choice.fit(sample)
+        choice, cell.fitted = _fitted(choice, sample, cell.warnings)
         year = capital(best_of(cell.fitted), level=levels[-1], dates=part.dates, **terms)
         basis = year._required("A cell")
         if choice.automatic:
@@ -194,7 +195,7 @@ def _work_out(
             cell.fitted = choice.fit(sample.scaled(factors[sample.positions]))
             year = Capital._on(replace(basis, fit=best_of(cell.fitted)), year.level)
     except LossregError as error:
-        cell.messages.append(str(error))
+        cell.warnings, cell.messages = [], [str(error)]
     else:
         used = best_of(cell.fitted).sample
         cell.capital, cell.recorded_loss = year, float(used.weights @ used.typical) / basis.period.years
@@ -206,6 +207,17 @@ def _work_out(
     return cell
 
 
+def _fitted(choice: Choice, sample: Sample, warnings: list[str]) -> tuple[Choice, Fit | Comparison]:
+    """The fit, and the choice that gave it."""
+    try:
+        return choice, choice.fit(sample)
+    except LossregError as error:
+        if choice.otherwise is None:
+            raise
+        warnings.append(f"{error} So the best family by AIC was taken, whose figure may be far off.")
+        return choice.otherwise, choice.otherwise.fit(sample)
+
+
 def _figures(year: Capital, confidence: float, messages: list[str]) -> Figures:
     figures = {name: attempt(partial(getattr, year, name), messages) for name in _OF_CAPITAL}
     return Figures(year.level, **figures, range=attempt(partial(year.range, confidence), messages))
@@ -215,13 +227,12 @@ def _add_evidence(cell: Cell, year: Capital, fitted: Fit | Comparison) -> None:
     def evidence(name: str) -> list[Any]:
         return list(attempt(partial(getattr, year, name), cell.messages) or ())
 
-    cell.warnings = evidence("warnings")
+    cell.warnings += [*getattr(fitted, "notes", ()), *evidence("warnings")]
     cell.messages += [*evidence("notes"), best_of(fitted).message]
     cell.large_losses, cell.backtest = ([row._asdict() for row in evidence(n)] for n in ("large_losses", "backtest"))
     if not isinstance(fitted, Comparison):
         cell.candidates = [row._asdict() for row in evidence("candidates")]
         return
-    cell.warnings[:0] = fitted.notes
     for fit in islice((row for row in fitted if isinstance(row, Fit)), _FAMILIES_SHOWN):
         other = year if fit is fitted.best else attempt(partial(year._refitted, fit), [])
         figure = other and attempt(partial(getattr, other, "value_at_risk"), [])

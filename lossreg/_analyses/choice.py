@@ -12,11 +12,15 @@ from lossreg._fitting.sample import Sample
 
 @dataclass(frozen=True)
 class Choice:
-    """`names` are families, groups or model texts, "all" for the default families, or "auto" alone."""
+    """`names` are families, groups or model texts, "all" for the default families, or "auto" alone.
+
+    `otherwise` serves for losses that the automatic model cannot take.
+    """
 
     names: tuple[str, ...] = (AUTOMATIC,)
     fixed: Mapping[str, float] | None = None
     approach: str | None = None
+    otherwise: "Choice | None" = None
 
     def __post_init__(self) -> None:
         if self.automatic and (self.fixed or self.approach):

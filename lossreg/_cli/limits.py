@@ -105,8 +105,8 @@ def _warnings(model: lr.Model, arguments: argparse.Namespace) -> Iterator[str]:
     if (least := model.support[0]) > 0 and (arguments.limit or arguments.deductible):
         yield (
             f"This model has no loss below {figure(least)}. If that is a reporting threshold, the factors and credits "
-            "leave out the smaller losses, and so are too high for limits and too low for deductibles. For a fit's JSON, give "
-            "--ground-up."
+            "leave out the smaller losses, and so are too high for limits and too low for deductibles. "
+            "For a fit's JSON, give --ground-up."
         )
     if arguments.deductible and (arguments.basic or math.inf) == math.inf and model.tail().index <= 1:
         yield "The mean is infinite, so a credit needs a limit: give one with --basic."

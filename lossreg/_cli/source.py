@@ -30,7 +30,7 @@ _AMOUNTS = (*_NUMBERS_OR_COLUMNS, "upper")
 _OPTIONS = {
     "approach='truncate'": "--approach truncate",
     "below_threshold needs": "--below-threshold needs",
-    "Use fit.at for a real risk": "Use --risk for a real risk",
+    "Use fit.at for a real risk": "Read them from the model of a stated --risk",
     "lossreg.capital(fit, years).range() or lossreg.bootstrap": "the range of 'lossreg capital'",
     " Use lossreg.bootstrap.": "",
     "frequency=": "--frequency ",
@@ -133,8 +133,9 @@ def choice(arguments: argparse.Namespace, *, automatic: bool = False) -> Choice:
             one_family(name)  # which refuses a wrong name before the file is read
     if AUTOMATIC in names and len(set(names)) > 1:
         raise lr.LossregError("The automatic model has no AIC, so it cannot be ranked with families. Run it alone.")
-    default = AUTOMATIC if automatic and not (arguments.fix or arguments.approach) else "all"
-    return Choice(tuple(names or [default]), dict(arguments.fix or ()) or None, arguments.approach)
+    if automatic and not (names or arguments.fix or arguments.approach):
+        return Choice((AUTOMATIC,), otherwise=Choice(("all",)))
+    return Choice(tuple(names or ["all"]), dict(arguments.fix or ()) or None, arguments.approach)
 
 
 def stated_risk(arguments: argparse.Namespace, source: Source) -> dict[str, Any] | None:

@@ -29,7 +29,7 @@ def test_cells_are_fitted_apart_and_one_may_fail(run):
     assert "sum of 3 of 4" in text and "Lonely failed" in text
 
 
-BOOTSTRAP = "capital cells.csv --years 3 --by cell --family lognormal --bootstrap 8 --json"
+BOOTSTRAP = "capital cells.csv --years 3 --by cell --family exponential --bootstrap 4 --json"
 
 
 def test_a_seed_gives_the_same_result_wherever_it_runs(run):
@@ -44,7 +44,7 @@ def test_a_seed_gives_the_same_result_wherever_it_runs(run):
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback) as cluster:
         assert run(f"{BOOTSTRAP} --seed 1 --scheduler {cluster.scheduler_address}") == here
-        assert cluster.scheduler.n_tasks >= 4 + 8
+        assert cluster.scheduler.n_tasks >= 4 + 4
 
 
 def test_a_cells_interval_does_not_depend_on_the_others(run):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import lossreg as lr
 from cli.inputs import FRAUD, LOSSES, events, write
@@ -147,7 +147,7 @@ def test_thresholds(run):
     for row in run("thresholds plain.csv --json")["thresholds"]:
         excesses = LOSSES[row["threshold"] < LOSSES] - row["threshold"]
         assert (row["count"], row["mean_excess"]) == (excesses.size, pytest.approx(excesses.mean()))
-    assert len(run("thresholds events.csv --plot t.svg").splitlines()) <= 26
+    assert len(run("thresholds FRAUD --plot t.svg").splitlines()) <= 26
     assert "Shape of the tail" in Path("t.svg").read_text()
 
 

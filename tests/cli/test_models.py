@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import lossreg as lr
-from cli.inputs import FRAUD
+from cli.inputs import FRAUD, LOSSES
 
 
 def test_risk(run):

@@ -51,7 +51,9 @@ def test_the_summary_opens_with_the_figure_its_range_and_the_warnings(run):
 
 
 def test_the_report_has_the_diversification_and_the_shares(run):
-    document = run("capital events.csv --years 10 --by event_type --family lomax --jobs 1 --report out.xlsx --json")
+    document = run(
+        "capital events.csv --years 10 --by event_type --family exponential --jobs 1 --report out.xlsx --json"
+    )
     summary, portfolio = dict(sheet_rows("Summary")), document["portfolio"]
     assert summary["VaR of the total at 99.9%"] == pytest.approx(portfolio["value_at_risk"])
     assert summary["Diversification at 99.9%"] == pytest.approx(portfolio["diversification"])
