@@ -55,7 +55,11 @@ class Column:
 
     @cached_property
     def _shapes_by_chunk(self) -> list[set[str]]:
-        return [set(_shapes(_examples(chunk))) for chunk in self._chunks]
+        return [set(_shapes(examples)) for examples, _ in self._skimmed]
+
+    @cached_property
+    def _skimmed(self) -> list[tuple[Chunk, NDArray[np.float64] | None]]:
+        return list(map(_skim, self._chunks))
 
     def first(self, wanted: set[str]) -> int:
         """The index of the first cell that has one of these shapes."""
@@ -79,7 +83,13 @@ class Column:
 
     def numbers(self, mark: Mark) -> NDArray[np.float64]:
         """Every cell as a number, NaN where it is blank or unreadable."""
-        values = np.concatenate(list(map(_convert, self._chunks, self._shapes_by_chunk, repeat(mark))))
+        parts = zip(self._chunks, self._shapes_by_chunk, self._skimmed, strict=True)
+        values = np.concatenate(
+            [
+                _convert(chunk, shapes, mark) if plain is None or mark == "comma" else plain
+                for chunk, shapes, (_, plain) in parts
+            ]
+        )
         values[np.isinf(values)] = np.nan
         return values
 
@@ -99,11 +109,11 @@ def _cells(chunk: Chunk) -> list[str]:
     return ["" if math.isnan(value) else stored(value) for value in chunk.tolist()]
 
 
-def _examples(chunk: Chunk) -> Chunk:
-    """Cells that have all the chunk's shapes, and few of them where that is quick to find."""
+def _skim(chunk: Chunk) -> tuple[Chunk, NDArray[np.float64] | None]:
+    """Cells that have all the chunk's shapes. If it holds only plain decimals, they are few, and its values follow."""
     if not isinstance(chunk, str):
-        return np.unique(np.where(np.isnan(chunk), np.nan, 0.0))
-    return decimals.examples() if (decimals := Decimals(chunk)).plain else chunk
+        return np.unique(np.where(np.isnan(chunk), np.nan, 0.0)), chunk
+    return (decimals.examples(), decimals.values()) if (decimals := Decimals(chunk)).plain else (chunk, None)
 
 
 def _shapes(chunk: Chunk) -> list[str]:

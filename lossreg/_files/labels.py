@@ -23,13 +23,23 @@ GROUP_STATISTIC = re.compile(rf".+ ({_STATISTIC})")
 _LABEL = re.compile(rf"\W*{_TOTAL}\b.*|.*\b{_TOTAL}\W*|{BARE_LABEL.pattern}|{GROUP_STATISTIC.pattern}")
 _HINT = re.compile(rf"\b(?:{_TOTAL}|{_STATISTIC}|dev|deviation)\b")
 _MAX_LABEL = 60
-_PUNCTUATION_AS_SPACES = bytes(code if code > 127 or chr(code).isalpha() else ord(" ") for code in range(256))
+_STEMS = [word.split()[-1].encode() for word in (*_TOTALS, *STATISTICS)]
+_LOWER_CASE_LETTERS = bytes(code if code > 127 or chr(code).isalpha() else ord(" ") for code in range(256)).lower()
+
+
+def _may_hold_label(words: bytes) -> bool:
+    """A quick way past the rows that have no label: by their letters, or else by their few distinct words."""
+    text = words.translate(_LOWER_CASE_LETTERS, b"0123456789")
+    if text.isascii():
+        letters = {letter for letter in b" abcdefghijklmnopqrstuvwxyz" if letter in text}
+        if not any(letters.issuperset(word) and word in text for word in _STEMS):
+            return False
+    return _HINT.search(b"\n".join(set(text.split())).decode().casefold()) is not None
 
 
 def labelled_rows(block: Block) -> dict[int, str]:
     """The rows that hold a word such as 'Total', with that cell. They may still be losses: 'Total loss of vessel'."""
-    text = b"\n".join({*block.words().translate(_PUNCTUATION_AS_SPACES, b"0123456789").split()}).decode().casefold()
-    if not _HINT.search(text):  # Few words are left, so this is a quick way past the rows that have no label.
+    if not _may_hold_label(block.words()):
         return {}
     rows = list(map(block.row, range(len(block))))
     cells = (cell for cell in set().union(*rows) if len(cell) <= _MAX_LABEL and _HINT.search(cell.casefold()))
