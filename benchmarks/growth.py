@@ -2,38 +2,54 @@
 
 import time
 import tracemalloc
+from collections.abc import Callable
 
 import numpy as np
+import recorded
 from fits import draw
 
 import lossreg as lr
 
 SIZES = (10**4, 10**5, 10**6, 10**7)
-WORK = [("tlognormal", False), ("tbs", False), ("ftg", False), ("gcr_t", False), ("weibull", True)]
+
+Work = Callable[[np.random.Generator, int], Callable[[], lr.Fit]]
 
 
-def measure(family: str, n: int, per_loss: bool) -> tuple[float, float]:
-    """Seconds, and the most bytes held beside the input."""
-    case = draw("weibull" if per_loss else "lognormal", n, per_loss)(np.random.default_rng(0))
-    options = {"threshold": case.threshold, "limit": case.limit if per_loss else None}
+def truncated(family: str, per_loss: bool = False) -> Work:
+    def make(rng: np.random.Generator, n: int) -> Callable[[], lr.Fit]:
+        case = draw("weibull" if per_loss else "lognormal", n, per_loss)(rng)
+        return lambda: lr.fit(family, case.x, case.threshold, case.limit if per_loss else None)
+
+    return make
+
+
+# For each row, what makes the work for so many losses, and the most that are tried.
+WORK: dict[str, tuple[Work, int]] = {
+    **{family: (truncated(family), 10**7) for family in ("tlognormal", "tbs", "ftg", "gcr_t")},
+    "weibull, threshold and limit per loss": (truncated("weibull", per_loss=True), 10**7),
+    "automatic model": (truncated("auto"), 10**6),
+    "lognormal, a band for each loss": (lambda rng, n: recorded.bands(rng, n).fit, 10**6),
+    "lognormal, 5 covariates and a threshold per loss": (lambda rng, n: recorded.risks(rng, n).fit, 10**6),
+}
+
+
+def measure(work: Work, n: int) -> str:
+    """The time, and the most memory held beside the input."""
+    fit = work(np.random.default_rng(0), n)
     tracemalloc.start()
-    lr.fit(family, case.x, **options)
+    fit()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     start = time.perf_counter()
-    lr.fit(family, case.x, **options)
-    return time.perf_counter() - start, peak
+    fit()
+    return f"{1e3 * (time.perf_counter() - start):,.1f} ms, {peak / 1e6:,.1f} MB"
 
 
 def main() -> None:
-    measure("tlognormal", 1000, False)  # pays for imports
     print("| fit | " + " | ".join(f"n = {n:,}" for n in SIZES) + " |\n|---" + "|--:" * len(SIZES) + "|")
-    for family, per_loss in WORK:
-        cells = [
-            f"{1e3 * seconds:,.1f} ms, {peak / 1e6:,.1f} MB"
-            for seconds, peak in (measure(family, n, per_loss) for n in SIZES)
-        ]
-        print(f"| {family}{', threshold and limit per loss' * per_loss} | " + " | ".join(cells) + " |", flush=True)
+    for name, (work, most) in WORK.items():
+        measure(work, 1000)  # pays for imports
+        print(f"| {name} | " + " | ".join(measure(work, n) if n <= most else "" for n in SIZES) + " |", flush=True)
 
 
 if __name__ == "__main__":

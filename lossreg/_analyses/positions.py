@@ -51,7 +51,7 @@ class Positions:
         left, right, events, at_risk = (each[closed] for each in table)
         self._exact, self._after = left == right, table.survival[closed]
         # The mean excess takes the losses of a band to be at its middle.
-        self._x = np.where(self._exact, right, middles(left, right))
+        self._x, self._edges = np.where(self._exact, right, middles(left, right)), right
         self._above = _sum_beyond(table.events)[closed]
         self.top = float(table.left[-1] if self.open_ended else self._x[-1])
 
@@ -101,9 +101,10 @@ class Positions:
         mean = area / self._after
         variance = (_sum_beyond(squares) + squares) / self._after - mean**2
         margin = ndtri((1 + number(level, _LEVEL)) / 2) * np.sqrt(np.maximum(variance, 0) / self._above)
+        mean -= (self._edges - self._x) / scale  # it is only at the edge of a band that the losses above are known
         kept = self._kept[(self._above[self._kept] >= _FEWEST_EXCESSES) & (mean[self._kept] > 0)]
         mean, margin = scale * mean[kept], scale * margin[kept]
-        return Band(self._x[kept], mean, np.maximum(mean - margin, 0), mean + margin)
+        return Band(self._edges[kept], mean, np.maximum(mean - margin, 0), mean + margin)
 
 
 def _sum_beyond(terms: Array) -> Array:

@@ -112,7 +112,7 @@ class Likelihood:
 
     def __call__(self, rows: Array, data: Observations) -> Array:
         """The log-likelihood at each row of free parameters; -inf where it is not a finite number."""
-        few = data.size <= VALUES_AT_ONCE and data.size - data.exact.x.size <= _TAILS_AT_ONCE
+        few = data.size <= VALUES_AT_ONCE and data._tails.x.size <= _TAILS_AT_ONCE
         if self.family.broadcasts and few and not self.stand_ins:
             batch = VALUES_AT_ONCE // data.size
             values = np.concatenate([self._together(rows[i : i + batch], data) for i in range(0, len(rows), batch)])

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from lossreg._numerics.arrays import Array
-from lossreg._numerics.condensing import condense_pairs, two_point_rule
+from lossreg._numerics.condensing import condense_ranges, two_point_rule
 
 RELEASED_KINDS = frozenset({"exact", "censored", "thresholds"})
 # A tail costs up to thirty times what a density does, and is smoother. This many stand for any number to about 1e-10
@@ -18,8 +18,6 @@ RELEASED_KINDS = frozenset({"exact", "censored", "thresholds"})
 _MOST_TAILS = 450
 
 _FEWEST = 16  # ranges of one sort that are kept however rare they are: four groups
-_ENOUGH = 8.0  # times the root of their number: so many kept the log-likelihood of 10,000 ranges to 4e-4
-_NARROWEST = 1e-13  # relative: the ends of a narrower range could round to one number
 
 
 class _Weighted:
@@ -201,63 +199,30 @@ class Intervals(_Weighted):
     def _columns(self) -> list[Array]:
         return [self.lower, self.upper]
 
-    def condensed(self, size: int) -> "Intervals":
-        """Fewer ranges that give nearly the same sum of any smooth function of their middles and widths.
-
-        Parameters
-        ----------
-        size : int
-            About how many ranges to keep.
-
-        Returns
-        -------
-        Intervals
-            This object itself if it has no more than `size`.
-        """
+    def _condensed(self, size: int) -> tuple["Intervals", float]:
+        """Fewer ranges, and a constant to add, that give nearly the same log-likelihood under any smooth law."""
         if self.w.size <= size or self.z is not None:
-            return self
-        size = min(size, max(int(_ENOUGH * self.w.size**0.5), _FEWEST))
-        from_start, parts = ~self._two_ended, []
-        for start in np.unique(self.lower[from_start]):  # -inf, or 0 where that is the least lower end
+            return self, 0.0
+        positive = not np.any((self.lower < 0) & (self.lower > -np.inf))
+        two_ended, parts, offset = self.lower > (0 if positive else -np.inf), [], 0.0
+        for start in np.unique(self.lower[~two_ended]):  # -inf, or 0 among positive amounts
             rows = self.lower == start
             ends = Points(self.upper[rows], self.w[rows]).condensed(max(size * rows.sum() // rows.size, _FEWEST))
             parts.append((np.full(ends.x.size, start), ends.x, ends.w))
-        if not from_start.all():
-            parts += self._condensed_pairs(max(size * self._two_ended.sum() // self.w.size, _FEWEST))
-        return Intervals(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def _condensed_pairs(self, size: int) -> list[tuple[Array, Array, Array]]:
-        lower, upper, w = (each[self._two_ended] for each in (self.lower, self.upper, self.w))
-        if w.size <= size:
-            return [(lower, upper, w)]
-        (middle, width), rest = self._middles_and_widths, np.ones(w.size, dtype=bool)
-        rest[[lower.argmax(), upper.argmin()]] = False  # they bound the support, so they stay as they are
-        # The probability of a narrow range, over its width, is nearly linear in the square of the width.
-        middle, squares, weights = condense_pairs(middle[rest], np.square(width[rest]), w[rest], size)
-        ends = middle + np.array([[-0.5], [0.5]]) * np.maximum(np.sqrt(squares), _NARROWEST * (1 + np.abs(middle)))
-        first, last = np.exp(ends) if self._positive else ends
-        return [(lower[~rest], upper[~rest], w[~rest]), (first, last, weights)]
-
-    @cached_property
-    def _positive(self) -> bool:
-        return not np.any((self.lower < 0) & (self.lower > -np.inf))
-
-    @cached_property
-    def _two_ended(self) -> Array:
-        return self.lower > (0 if self._positive else -np.inf)
-
-    @cached_property
-    def _middles_and_widths(self) -> tuple[Array, Array]:
-        """Of the ranges with two ends; on the log scale if that can be."""
-        lower, upper = self.lower[self._two_ended], self.upper[self._two_ended]
-        if self._positive:
-            return np.log(lower) + (width := np.log1p((upper - lower) / lower)) / 2, width
-        return lower / 2 + upper / 2, upper - lower
-
-    @cached_property
-    def _log_widths(self) -> float:
-        """The part of the log-likelihood that no law changes, and that is not smooth as a width nears zero."""
-        return float(self.w[self._two_ended] @ np.log(self._middles_and_widths[1]))
+        as_they_are, rest = two_ended.copy(), two_ended.copy()
+        rest[[self.lower.argmax(), self.upper.argmin()]] = False  # those two bound the support
+        lower, upper = self.lower[rest], self.upper[rest]
+        width = np.log1p((upper - lower) / lower) if positive else upper - lower
+        middle, share = (np.log(lower) if positive else lower) + width / 2, max(size * lower.size // rest.size, _FEWEST)
+        if lower.size > share and (fewer := condense_ranges(middle, width, self.w[rest], share)):
+            middle, width, weights, offset = fewer
+            first, last = middle + np.array([[-0.5], [0.5]]) * width
+            parts.append((np.exp(first), np.exp(last), weights) if positive else (first, last, weights))
+            as_they_are &= ~rest
+        elif not parts:
+            return self, 0.0
+        parts.append((self.lower[as_they_are], self.upper[as_they_are], self.w[as_they_are]))
+        return Intervals(*map(np.concatenate, zip(*parts, strict=True))), offset
 
     @cached_property
     def _ends(self) -> Array:
@@ -351,17 +316,12 @@ class Observations:
         """
         tails = min(size // 3, _MOST_TAILS)
         sizes = {"exact": size, "censored": tails, "thresholds": tails}
-        parts = {
-            name: part.condensed(sizes[name], cuts) if name in sizes else part.condensed(size // 2)
-            for name, part in self._parts().items()
-        }
+        parts: dict[str, Any] = {name: getattr(self, name).condensed(count, cuts) for name, count in sizes.items()}
+        parts["bands"], added = self.bands._condensed(size // 2)
+        parts["ceilings"], taken = self.ceilings._condensed(size // 2)
         if all(part is getattr(self, name) for name, part in parts.items()):
             return self
-        offset = self.offset
-        for name, sign in (("bands", 1), ("ceilings", -1)):
-            if parts[name] is not getattr(self, name):
-                offset += sign * (getattr(self, name)._log_widths - parts[name]._log_widths)
-        return replace(self, **parts, offset=offset)
+        return replace(self, **parts, offset=self.offset + added - taken)
 
     def merged(self) -> "Observations":
         """The same likelihood, with equal exact losses counted together.

@@ -196,20 +196,11 @@ class RowObjective:
 
     def derivatives(self, u: Array, axes: Array, free: Sequence[int], h: float) -> tuple[Array, Array]:
         """The gradient and minus the Hessian at one point, in units of its axes, from differences of h such units."""
-        likelihood = self.likelihood
-        size, h, spanned = len(likelihood.base.free), max(h, likelihood.least_difference), np.zeros((u.size, len(free)))
-        spanned[list(free)] = axes
-        # The family's parameters step along the principal axes of their own part, and the predictors all together.
-        directions, lengths, mixing = np.linalg.svd(spanned[:size], full_matrices=False)
-        count, errors = sum(j < size for j in free), np.linalg.norm(spanned[size:], axis=1)
-        steps = np.zeros((count + 1, u.size + 1))
-        steps[:count, :size] = h * (directions * lengths).T[:count]
-        steps[count, -1] = nudge = h * errors[errors > 0].min(initial=1.0)
+        steps, loadings = self._steps(u, axes, free, max(h, self.likelihood.least_difference))
+        count, moving = len(steps) - 1, self._moving
         # Over a small share of a standard error, one side gives a mixed derivative to five digits.
-        offsets, combinations = _differences(count + 1, both_sides=likelihood.least_difference > 0)
-        moving = [j for j, name in enumerate(likelihood.multipliers) if name not in likelihood.fixed]
-
-        gradient, hessian = np.zeros(count + len(moving)), np.zeros((count + len(moving),) * 2)
+        offsets, combinations = _differences(count + 1, both_sides=self.likelihood.least_difference > 0)
+        gradient, hessian = np.zeros(len(loadings)), np.zeros((len(loadings), len(loadings)))
         for batch, terms in self._terms(u, offsets @ steps):
             changes, z = np.subtract(terms[1:], terms[0], out=terms[1:]), np.asarray(batch.z).T[moving]
             totals = combinations @ (changes @ batch.w)
@@ -219,8 +210,34 @@ class RowObjective:
             gradient += np.append(totals[0, :count], z @ by_row[0])
             mixed = z @ by_row[1:-1].T
             hessian -= np.block([[totals[1:-1, :count], mixed.T], [mixed, (z * by_row[-1]) @ z.T]])
-        loadings = np.vstack([mixing[:count] / h, spanned[size:] / nudge])  # how many of each step an axis holds
         return gradient @ loadings, loadings.T @ hessian @ loadings
+
+    def gradient(self, u: Array, axes: Array, h: float) -> Array:
+        """The gradient alone, from differences on one side, whose error is about h."""
+        steps, loadings = self._steps(u, axes, range(u.size), h)
+        gradient = np.zeros(len(loadings))
+        for batch, terms in self._terms(u, np.vstack([0 * steps[0], steps])):
+            changes = (terms[1:] - terms[0]) * batch.w
+            gradient += np.append(changes[:-1].sum(axis=1), np.asarray(batch.z).T[self._moving] @ changes[-1])
+        return gradient @ loadings
+
+    @property
+    def _moving(self) -> list[int]:
+        return [j for j, name in enumerate(self.likelihood.multipliers) if name not in self.likelihood.fixed]
+
+    def _steps(self, u: Array, axes: Array, free: Sequence[int], h: float) -> tuple[Array, Array]:
+        """Rows that move u and then the predictor; and how many of each such step, or coefficient's, an axis holds.
+
+        The family's parameters step along the principal axes of their own part, and the predictors all together.
+        """
+        size, spanned = len(self.likelihood.base.free), np.zeros((u.size, len(free)))
+        spanned[list(free)] = axes
+        directions, lengths, mixing = np.linalg.svd(spanned[:size], full_matrices=False)
+        count, errors = sum(j < size for j in free), np.linalg.norm(spanned[size:], axis=1)
+        steps = np.zeros((count + 1, u.size + 1))
+        steps[:count, :size] = h * (directions * lengths).T[:count]
+        steps[count, -1] = nudge = h * errors[errors > 0].min(initial=1.0)
+        return steps, np.vstack([mixing[:count] / h, spanned[size:] / nudge])
 
     def _terms(self, u: Array, moves: Array) -> Iterator[tuple[Points | Intervals, Array]]:
         """Each batch of the data, with a row of its terms for each move of u and of the predictor."""

@@ -23,10 +23,13 @@ from lossreg._plugins.observations import Observations, z_of
 _MOST_RESTARTS = 3  # from a higher maximum of the family's own parameters
 _HIGHER = 1e-3  # in log-likelihood: beyond the error of the search, and of no statistical consequence
 _FEW_ROWS = 2000  # the first steps are taken on about so many, which cost little more than the calls themselves
-_MOST_STEPS = 12  # Newton's method that needs more is on a ridge, and the general search must judge it
+_MOST_STEPS = 15  # Newton's method that needs more is on a ridge, and the general search must judge it
 _LAST_GAIN = 1e-8  # what may be left to gain: the estimate is then within 1e-4 of a standard error
 _ROUGH_GAIN = 1.0  # the same on a part of the rows, whose own maximum is further than this from that of the whole
-_NEAR = 1e4  # a forecast of the next gain is trusted to be smaller than the last by at most this factor
+# The Hessian is not measured again after a step of under a standard error that gained a twentieth of the one before.
+_SAME_HESSIAN, _QUICKLY = 0.5, 0.05
+_ONE_SIDED = 1e-5  # in standard errors: the step of a one-sided difference, between its two kinds of error
+_ROUNDING = 1e-13  # of a log-likelihood, relative
 _FIRST_AXIS, _DIFFERENCE = 0.03, 0.005  # a guess at a standard error, and the step of a difference in such units
 _FLAT = 1e-9  # a curvature this share of the greatest is rounding, as when the thinned rows lack a level
 _LOOSE = 3.0  # a coordinate with this standard error, a factor of 20, may be diverging
@@ -176,24 +179,27 @@ class AmountSearch:
 
 def _newton(f: RowObjective, u: Array, axes: Array, last_gain: float) -> tuple[Array, Array, float] | None:
     """The maximum, axes a standard error long, and the value; None if a few steps do not reach one."""
-    value, gain = f(u[None])[0], 0.0
+    value, gain, before, concave = f(u[None])[0], np.inf, np.inf, False
     for _ in range(_MOST_STEPS):
-        gradient, hessian = f.derivatives(u, axes, range(u.size), _DIFFERENCE)
-        if not np.isfinite(hessian).all():
-            return None
-        curvature, directions = np.linalg.eigh(hessian)
-        if np.abs(curvature).min() < _FLAT * np.abs(curvature).max():
-            return None
-        change = directions / np.sqrt(np.abs(curvature))  # so that a step goes uphill where it is not concave
-        axes, step = axes @ change, gradient @ change
+        if concave and gain < _SAME_HESSIAN and gain < _QUICKLY * before:
+            step = f.gradient(u, axes, _ONE_SIDED)
+        else:
+            gradient, hessian = f.derivatives(u, axes, range(u.size), _DIFFERENCE)
+            if not np.isfinite(hessian).all():
+                return None
+            curvature, directions = np.linalg.eigh(hessian)
+            if np.abs(curvature).min() < _FLAT * np.abs(curvature).max():
+                return None
+            change = directions / np.sqrt(np.abs(curvature))  # so that a step goes uphill where it is not concave
+            axes, step, concave = axes @ change, gradient @ change, curvature[0] > 0
         move = axes @ step / max(np.abs(axes @ step).max(), 1.0)
         for share in (1.0, 0.5, 0.2, 0.05):
-            if (reached := f((trial := u + share * move)[None])[0]) > value - 1e-13 * abs(value):
+            if (reached := f((trial := u + share * move)[None])[0]) > value - _ROUNDING * abs(value):
                 break
         else:
             return None
         u, value, gain, before = trial, reached, step @ step / 2, gain
-        # Near the maximum each step squares the error, so two gains foretell the next.
-        if gain < last_gain or (gain < _NEAR * last_gain and gain**3 < last_gain * before**2):
-            return (u, axes, float(value)) if curvature[0] > 0 else None
+        # The gains shrink at least as fast as they last did, which foretells the next.
+        if gain < last_gain or gain * gain < last_gain * before < np.inf:
+            return (u, axes, float(value)) if concave else None
     return None
