@@ -11,7 +11,7 @@ from pyopenvba.interpreter import EMPTY, VBAArray, VBAErrorValue, VBAObject, mem
 
 from lossreg_excel._functions import Function, functions
 from lossreg_excel._hosts.calc.built_ins import is_built_in
-from lossreg_excel._hosts.windows import vba, xlam
+from lossreg_excel._hosts.windows import launch, vba, xlam
 
 PYTHON = "C:\\Users\\Zoë & O'Hara 𠮷\\env\\Scripts\\python.exe"
 MODEL = '"empirical(values=[1, 2, 3, 6])"'
@@ -29,6 +29,7 @@ unlock until variant wend while width with withevents write xor
 
 STAND_INS = """
 Public Server As Object, Started As String, Tried As String, Installed As String
+Public Starts As Long, Refusal As String, Dialog As Long, Clock As Double, OldExcel As Boolean, Caller As Object
 
 Function LoadLibraryW(path)
     Tried = Tried & path & ";"
@@ -37,8 +38,26 @@ End Function
 
 Function XLPyDLLActivateAuto(ByRef result, commandLine, mode)
     Started = commandLine
-    Set result = Server
+    Starts = Starts + 1
+    If Refusal = "" Then
+        Set result = Server
+    Else
+        result = Refusal
+        XLPyDLLActivateAuto = -1
+    End If
 End Function
+
+Function FindWindowA(className, title)
+    FindWindowA = Dialog
+End Function
+
+Sub Arrange(what, value)
+    If what = "refusal" Then Refusal = value
+    If what = "dialog" Then Dialog = value
+    If what = "seconds" Then Clock = value / 86400
+    If what = "old Excel" Then OldExcel = value
+    If what = "caller" Then Set Caller = Range(value)
+End Sub
 
 Sub Connect(given)
     Set Server = given
@@ -48,6 +67,13 @@ Sub RemoveDll()
     Installed = "no"
 End Sub
 """
+
+STOOD_IN_FOR = {
+    'Application.CommandBars("Standard")': "Toolbar",
+    'IsError(Application.Evaluate("SEQUENCE(1)"))': "OldExcel",
+    "Application.Caller": "Caller",
+    "Now": "(45000 + Clock)",
+}
 
 
 @pytest.fixture(scope="module")
@@ -111,11 +137,14 @@ class Toolbar(VBAObject):
 
 @pytest.fixture
 def excel(sources, call_udf):
-    """The add-in's own modules, with stand-ins for the two DLL calls and the toolbar."""
+    """The add-in's own modules, with stand-ins for the DLL calls, the toolbar, the clock and the version of Excel."""
     app = ExcelApplication()
     app.add_workbook()
     bridge = re.sub(r".*Declare .*", "", sources[vba.BRIDGE]).replace("StrPtr", "CStr")
-    app.add_module(bridge.replace('Application.CommandBars("Standard")', "Toolbar"), name=vba.BRIDGE)
+    for real, stand_in in STOOD_IN_FOR.items():
+        assert real in bridge
+        bridge = bridge.replace(real, stand_in)
+    app.add_module(bridge, name=vba.BRIDGE)
     app.add_module(sources[vba.FUNCTIONS], name=vba.FUNCTIONS)
     app.add_module(STAND_INS, name="StandIns")
     app.add_module("Public Toolbar As Object\nSub Show(given)\nSet Toolbar = given\nEnd Sub", name="Screen")
@@ -157,13 +186,14 @@ def test_the_interpreter_is_pinned(excel, addin, sources):
     assert xlam.read(addin).python == PYTHON
     excel.evaluate(f"LOSS_MEAN({MODEL})")
     started = excel.evaluate("Started").encode("utf-16", "surrogatepass").decode("utf-16")
-    assert started == f""""{PYTHON}" -E -P -c "import xlwings; xlwings.serve('$(CLSID)')\""""
+    assert started == launch.for_interpreter(PYTHON).command
+    assert started.startswith(f'"{PYTHON}" -E -P -c ')
     assert not re.search(r"ActiveWorkbook|ThisWorkbook|Environ|CurDir|\.conf|cmd\.exe", sources[vba.BRIDGE])
 
 
 def test_a_plugins_text_stays_text():
     text = 'a "quote"\r\nEnd Sub: Shell "x" \u201d & \u03b1'
-    source = vba.modules([Function("F", text, [], float)], PYTHON, "1")[vba.HELP]
+    source = vba.modules([Function("F", text, [], float)], launch.for_interpreter(PYTHON))[vba.HELP]
     app = ExcelApplication()
     app.add_workbook()
     literal = re.search(r"Description:=(.*)\nEnd Sub", source, re.DOTALL)[1]
@@ -181,7 +211,7 @@ def test_ranges_go_as_value2_and_whole_columns_are_cut_together(excel):
     assert excel.evaluate('LOSS_MEAN(Range("A:A"))') == pytest.approx(2.117283945, rel=1e-14)
     excel.evaluate('IsArray(FIT("exponential", Range("A:A"), , Range("B:B")))')
     losses, limits = ((None,), ("loss",), (1.23456789,), (3.0,)), ((None,), (None,), (0.5,), (None,))
-    assert excel.server.calls[-1][:4] == ("exponential", losses, None, limits)
+    assert excel.server.calls[-1] == ("exponential", losses, None, limits)
 
 
 @pytest.mark.parametrize(
@@ -207,6 +237,7 @@ def test_errors_are_real(excel, expression, expected):
 
 def test_nothing_is_done_in_the_function_wizard(excel):
     excel.toolbar.enabled = False
+    excel.run("Arrange", "dialog", 1)
     assert excel.evaluate(f"IsError(LOSS_MEAN({MODEL}))")
     assert excel.evaluate("Started & Tried") == ""
 
@@ -216,3 +247,38 @@ def test_without_the_dll_cells_are_errors_and_the_check_says_why(excel):
     assert excel.evaluate(f"CStr(LOSS_MEAN({MODEL}))") == "Error 2042"
     excel.run("LossregCheck")
     assert ".dll is not in" in str(excel.dialogs)
+
+
+def test_cells_are_computed_while_a_csv_file_is_being_opened(excel):
+    excel.toolbar.enabled = False
+    assert excel.evaluate(f"LOSS_MEAN({MODEL})") == 3
+
+
+def test_a_python_that_fails_is_started_once_for_many_cells(excel):
+    def means(count):
+        return [excel.evaluate(f"CStr(LOSS_MEAN({MODEL}))") for _ in range(count)], excel.evaluate("Starts")
+
+    excel.run("Arrange", "refusal", "Access is denied")
+    assert means(5) == (["Error 2042"] * 5, 1)
+    excel.run("LossregCheck")
+    assert "Access is denied" in str(excel.dialogs)
+    excel.run("Arrange", "refusal", "")
+    assert means(1) == (["Error 2042"], 2)
+    excel.run("Arrange", "seconds", 31)
+    assert means(1) == (["3"], 3)
+
+
+def test_long_texts_spoil_no_array_in_an_old_excel(excel):
+    model, sentence = f"empirical(values={list(range(100))})", "Read this. " * 30
+    excel.server.call_udf = lambda name, *arguments: [[model, 1.0], [sentence, "short"]]
+
+    def cell(row, column):
+        return excel.evaluate(f'CStr(FIT("auto", 1)({row}, {column}))')
+
+    excel.run("Arrange", "caller", "A1:B2")
+    assert (cell(0, 0), cell(1, 0)) == (model, sentence)
+    excel.run("Arrange", "old Excel", True)
+    assert [cell(0, 0), cell(0, 1), cell(1, 0), cell(1, 1)] == ["Error 2015", "1", sentence[:252] + "...", "short"]
+    excel.run("Arrange", "caller", "A1")
+    assert excel.evaluate('FIT("auto", 1)') == model
+    assert excel.evaluate("CStr(LOSS_SCALE(1, 1)(0, 0))") == "Error 2015"

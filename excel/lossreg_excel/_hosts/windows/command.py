@@ -31,6 +31,10 @@ def _build(args: argparse.Namespace) -> int:
     print(f"Wrote {args.output}, which starts {args.python}.")
     if not PureWindowsPath(args.python).is_absolute():
         print("To use it in Excel, build it with --python and the path of a Windows Python.")
+    elif not args.python.isascii() and args.python != sys.executable:
+        print(
+            "Excel can start it only if Windows' code page has all of its letters. If not, give its short (8.3) path."
+        )
     return 0
 
 

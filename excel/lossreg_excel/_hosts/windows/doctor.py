@@ -1,25 +1,30 @@
 """Why the add-in might not work on this machine, and what to do about it."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 
 from lossreg import LossregError
 from lossreg_excel._functions import functions
 from lossreg_excel._hosts.console import Finding
-from lossreg_excel._hosts.windows import startup, vba, xlam
+from lossreg_excel._hosts.interpreter import OPTIONS
+from lossreg_excel._hosts.windows import client, launch, server, startup, xlam
 
 _REINSTALL = "Close Excel and run: lossreg excel install"
-_START_SECONDS = 120  # As long as xlwings waits.
+_BLOCKED = "Ask whether a virus scanner or a policy blocks it."
+_START_SECONDS = 150  # A little longer than the DLL waits.
 
 SYMPTOMS = {
     "#NAME? in every cell": "The add-in is not loaded. Restart Excel, and allow its macros under File > Options >"
     " Trust Center. Check that it is not under Add-ins > Manage > Disabled Items.",
-    "#N/A in every cell": "Python did not start. Press Alt+F8, type LossregCheck and run it to see why. 'Could not"
-    " activate Python COM server' often means that a virus scanner stopped python.exe, or that Excel runs as"
-    " administrator.",
+    "#N/A in every cell": "Python did not start. Press Alt+F8, type LossregCheck and run it to see why. If this"
+    " command finds no fault, a virus scanner may stop python.exe, or Excel may be running as administrator.",
+    "'Access is denied' from LossregCheck": "Microsoft Defender's rule 'Block all Office applications from creating"
+    " child processes' is on. Ask your administrator to exempt this Python.",
+    "#VALUE! for a long model, in Excel 2019 or earlier": "Put the model's formula alone in one cell, and refer to that"
+    " cell.",
     "'Object required', or a missing DLL, after an upgrade": f"The add-in names a version of xlwings. {_REINSTALL}",
     "A slow first call": "It starts Python, once for each Excel session.",
     "A path before the function's name": "The workbook was saved with the add-in in another folder. Point"
@@ -40,49 +45,79 @@ def examine() -> Iterator[Finding]:
     elif (build := xlam.read(path)) is None:
         yield Finding(f"{path} is damaged, or was not built by lossreg.", f"{_REINSTALL} --force")
     else:
-        yield Finding(f"The add-in is at {path}.")
-        yield from _examine_build(build)
+        problem = startup.hidden_from_excel(path)
+        yield Finding(problem, startup.LEAVE_THE_STORE) if problem else Finding(f"The add-in is at {path}.")
+        try:
+            yield from _examine_build(build)
+        except LossregError as error:
+            yield Finding("The add-in cannot use this Python.", str(error))
 
 
 def _examine_build(build: xlam.Build) -> Iterator[Finding]:
-    python = Path(build.python)
-    if python != Path(sys.executable):
-        state = "is not this Python" if python.is_file() else "no longer exists"
-        yield Finding(f"It starts {python}, which {state}.", _REINSTALL)
+    start = launch.for_interpreter(sys.executable)
+    if Path(build.python) != Path(start.python):
+        if not Path(build.python).is_file():
+            state = "no longer exists"
+        elif Path(build.python) == Path(sys.executable):
+            state = "has letters outside Windows' code page"
+        else:
+            state = "is not this Python"
+        yield Finding(f"It starts {build.python}, which {state}.", _REINSTALL)
         return
-    yield Finding(f"It starts {python}.")
+    yield Finding(f"It starts {sys.executable}.")
 
-    if build.xlwings != version("xlwings"):
-        yield Finding(f"It was built for xlwings {build.xlwings}, but {version('xlwings')} is installed.", _REINSTALL)
-    elif not all(_has_dll(python, f"xlwings{bits}-{build.xlwings}.dll") for bits in (32, 64)):
-        remedy = "Install lossreg in a virtual environment, or run: pip install --force-reinstall --no-deps xlwings"
-        yield Finding("xlwings' DLLs are not beside that Python.", remedy)
-    else:
-        yield Finding(f"xlwings {build.xlwings} and its DLLs are in place.")
-
-    if changed := build.functions ^ functions().keys():
-        yield Finding(
-            f"These functions have come or gone since it was built: {', '.join(sorted(changed))}.", _REINSTALL
-        )
+    if build.xlwings != start.xlwings:
+        yield Finding(f"It was built for xlwings {build.xlwings}, but {start.xlwings} is installed.", _REINSTALL)
+    elif changed := build.functions ^ functions().keys():
+        names = ", ".join(sorted(changed))
+        yield Finding(f"These functions have come or gone since it was built: {names}.", _REINSTALL)
+    elif not build.is_as_built_now(sys.executable):
+        yield Finding("lossreg or xlwings has been upgraded or moved since it was built.", _REINSTALL)
     else:
         yield Finding(f"It has all {len(build.functions)} functions.")
-    yield _try_start(python)
+
+    if problem := startup.missing_dll():
+        yield Finding(problem, startup.REINSTALL_XLWINGS)
+    else:
+        yield Finding(f"xlwings {start.xlwings} and its DLLs are in place.")
+        yield _try_call(start)
 
 
-def _has_dll(python: Path, name: str) -> bool:
-    return any((folder / name).is_file() for folder in python.parents[:2])
-
-
-def _try_start(python: Path) -> Finding:
-    """Import what the add-in's Python imports, with its options."""
-    command = [str(python), *vba.PYTHON_OPTIONS, "-c", "import lossreg_excel.udfs, xlwings.com_server"]
+def _try_call(start: launch.Launch) -> Finding:
+    """Start the server through the DLL with the add-in's own command line, and ask it for a mean."""
+    dll = start.dll(64 if sys.maxsize > 2**32 else 32)
     try:
-        run = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_START_SECONDS)
+        trial = _python("-m", client.__name__, str(dll), start.command, "LOSS_MEAN", "exponential(scale=2)")
+        if trial.stdout.strip() == "2.0":
+            return Finding("The DLL starts Python, and LOSS_MEAN gives the right answer over COM.")
+        # The DLL keeps none of the server's output, so the cause is found by importing what the server imports.
+        imports = f"import {server.__name__} as s; s.prepare(); import lossreg_excel.udfs, xlwings.com_server"
+        loading = _python("-c", imports)
     except (OSError, subprocess.TimeoutExpired) as error:
-        return Finding(f"Python does not start: {error}", "Ask whether a virus scanner or a policy blocks it.")
-    if run.returncode == 0:
-        return Finding("Python starts, and loads the functions and the COM server.")
-    cause = run.stderr.strip().rpartition("\n")[2]
-    if "win32" in cause:
+        return Finding(f"Python does not start: {error}", _BLOCKED)
+    if loading.returncode == 0:
+        return Finding(f"Python loads the functions, but a call through the DLL fails: {_last_line(trial)}", _BLOCKED)
+    if "win32" in _last_line(loading):
         return Finding("pywin32 is missing or broken.", "Run: pip install --force-reinstall pywin32")
-    return Finding(f"Python cannot load the functions: {cause}", "Install lossreg with pip: PYTHONPATH is ignored.")
+    return Finding(
+        f"Python cannot load the functions: {_last_line(loading)}", "Install lossreg with pip: PYTHONPATH is ignored."
+    )
+
+
+def _python(*arguments: str) -> subprocess.CompletedProcess[str]:
+    """Run this Python as Excel would: in an environment that was not activated."""
+    folders = os.environ.get("PATH", "").split(os.pathsep)
+    outside = [folder for folder in folders if not Path(folder).is_relative_to(sys.prefix)]
+    return subprocess.run(
+        [sys.executable, *OPTIONS, *arguments],
+        env={**os.environ, "PATH": os.pathsep.join(outside)},
+        input="",
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=_START_SECONDS,
+    )
+
+
+def _last_line(run: subprocess.CompletedProcess[str]) -> str:
+    return (run.stderr.strip() or run.stdout.strip()).rpartition("\n")[2]

@@ -1,18 +1,20 @@
 """The add-in's VBA, written from the table of functions."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from importlib.resources import files
 from string import Template
 
 from lossreg_excel._cells import ERRORS
 from lossreg_excel._functions import Function
+from lossreg_excel._hosts.windows.launch import Launch
 
 BRIDGE, FUNCTIONS, HELP = "LossregBridge", "LossregFunctions", "LossregHelp"
-PYTHON_OPTIONS = ("-E", "-P")
 
 _MAX_HELP = 255
-_PIECES_IN_A_LINE = 12
+# VBA allows 1,023 characters in a line, and 25 lines in a statement.
+_LINE = 700
+_LONGEST_PIECE = 300
 
 _CHECK = """\
 ' Run this macro to learn why every function gives #N/A.
@@ -41,12 +43,12 @@ End Sub
 """
 
 
-def modules(functions: Collection[Function], python: str, xlwings_version: str) -> dict[str, str]:
+def modules(functions: Collection[Function], launch: Launch) -> dict[str, str]:
     """The source of each module, by name."""
     bridge = Template(files(__package__).joinpath("bridge.bas").read_text("ascii")).substitute(
-        python=_literal(python),
-        options=" ".join(PYTHON_OPTIONS),
-        xlwings=xlwings_version,
+        command=_literal(launch.command),
+        dll_folders=_literal("|".join(launch.dll_folders)),
+        xlwings=launch.xlwings,
         errors="\n".join(f'        Case "{code}": AsCell = CVErr({number})' for number, code in ERRORS.items()),
     )
     # A procedure for each function, since VBA limits the size of one.
@@ -62,18 +64,19 @@ def modules(functions: Collection[Function], python: str, xlwings_version: str) 
 
 def settings(sources: dict[str, str]) -> tuple[str, str, set[str]]:
     """The interpreter, the xlwings version and the function names that `modules` wrote into these sources."""
-    literal = re.findall(r"Interpreter = (.*?)\s+End Function", sources[BRIDGE], re.DOTALL)[0]
+    # An add-in of the first release has the path alone, under the name Interpreter.
+    literal = re.findall(r"(?:CommandToStart|Interpreter) = (.*?)\s+End Function", sources[BRIDGE], re.DOTALL)[0]
     pieces = re.findall(r'"([^"]*)"|ChrW\((\d+)\)', literal)
     units = "".join(chr(int(code)) if code else plain for plain, code in pieces)
     return (
-        units.encode("utf-16", "surrogatepass").decode("utf-16"),
+        units.encode("utf-16", "surrogatepass").decode("utf-16").lstrip('"').partition('"')[0],
         re.findall(r"xlwings64-(.*?)\.dll", sources[BRIDGE])[0],
         set(re.findall(r"Public Function (\w+)", sources[FUNCTIONS])),
     )
 
 
 def _wrapper(function: Function) -> str:
-    declared = ", ".join(f"{'Optional ' * each.optional}{each.name} As Variant" for each in function.arguments)
+    declared = _continued((f"{'Optional ' * each.optional}{each.name} As Variant" for each in function.arguments), ", ")
     passed = ", ".join(each.name for each in function.arguments)
     return (
         f"Public Function {function.name}({declared}) As Variant\n"
@@ -96,8 +99,18 @@ def _help(function: Function) -> str:
 def _literal(text: str) -> str:
     """An expression for any text, in ASCII, since VBA source is stored in a code page."""
     pieces = []
-    for plain, other in re.findall(r"([ !#-~]+)|(.)", text, re.DOTALL):
+    for plain, other in re.findall(rf"([ !#-~]{{1,{_LONGEST_PIECE}}})|(.)", text, re.DOTALL):
         units = memoryview(other.encode("utf-16", "surrogatepass")).cast("H")[1:]
         pieces += [f'"{plain}"'] if plain else [f"ChrW({unit})" for unit in units]
-    lines = (" & ".join(pieces[at : at + _PIECES_IN_A_LINE]) for at in range(0, len(pieces), _PIECES_IN_A_LINE))
-    return " & _\n        ".join(lines) or '""'
+    return _continued(pieces, " & ") or '""'
+
+
+def _continued(pieces: Iterable[str], separator: str) -> str:
+    """The pieces joined, over as many lines as they need."""
+    lines: list[str] = []
+    for piece in pieces:
+        if lines and len(lines[-1]) + len(piece) < _LINE:
+            lines[-1] += separator + piece
+        else:
+            lines.append(piece)
+    return f"{separator}_\n        ".join(lines)

@@ -1,47 +1,37 @@
 """The add-in's file: building one, and reading back what one was built for."""
 
 import tempfile
-from importlib.metadata import version
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import SubElement
 
 from pyopenvba import ExcelFile
 
-from lossreg import LossregError
 from lossreg_excel._functions import functions
 from lossreg_excel._hosts.package import Package, pack
-from lossreg_excel._hosts.windows import vba
-
-_MAX_PATH = 259
+from lossreg_excel._hosts.windows import launch, vba
 
 
 class Build(NamedTuple):
     python: str
     xlwings: str
     functions: set[str]
+    sources: dict[str, str]
+
+    def is_as_built_now(self, python: str) -> bool:
+        stored = {name: source.replace("\r\n", "\n") for name, source in self.sources.items()}
+        return all(source.strip() in stored.get(name, "") for name, source in _sources(python).items())
 
 
 def build(python: str) -> bytes:
     """An add-in with the registered families' functions, which runs them in the interpreter at this path."""
-    if not (PureWindowsPath(python).is_absolute() or PurePosixPath(python).is_absolute()):
-        raise LossregError(
-            f"The interpreter needs a full path, so that no folder can choose it: {python!r} is not one."
-        )
-    # xlwings expands $(...) in the command that starts Python.
-    if '"' in python or "$(" in python or not python.isprintable() or len(python) > _MAX_PATH:
-        raise LossregError(
-            f'Excel cannot start {python!r}: the path is too long, or holds ", $( or a control character.'
-        )
-    if PureWindowsPath(python).is_absolute():
-        python = str(PureWindowsPath(python))
-
+    sources = _sources(python)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "lossreg.xlam")
         with ExcelFile.create_new(path) as book:
             project = book.vba_project()
             project.delete_module("Module1")
-            for name, source in vba.modules(functions().values(), python, version("xlwings")).items():
+            for name, source in sources.items():
                 write = book.set_module if name in book.module_names() else project.add_module
                 write(name, source.replace("\n", "\r\n"))
             book.save()
@@ -57,8 +47,13 @@ def read(path: Path) -> Build | None:
     """What the add-in at `path` was built for, or None if that file is not our add-in."""
     try:
         with ExcelFile(path) as book:
-            return Build(*vba.settings(book.vba_modules()))
+            sources = book.vba_modules()
+        return Build(*vba.settings(sources), sources)
     except OSError:
         raise
     except Exception:  # Any file at all may lie there.
         return None
+
+
+def _sources(python: str) -> dict[str, str]:
+    return vba.modules(functions().values(), launch.for_interpreter(python))
