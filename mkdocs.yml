@@ -61,7 +61,10 @@ nav:
   - Spreadsheets:
       - formulas.md
       - workbooks.md
+      - hosts.md
       - excel.md
+      - libreoffice.md
+      - lite.md
       - calc.md
       - excel-functions.md
   - Reference:

@@ -1,4 +1,4 @@
-"""lossreg in Excel: the worksheet functions, the add-in and `lossreg calc`.
+"""lossreg in spreadsheets: the worksheet functions, the add-ins and `lossreg calc`.
 
-The one public module is `lossreg_excel.udfs`, which holds the worksheet functions for xlwings.
+Two modules are public. `udfs` holds the worksheet functions for xlwings on Windows, and `lite` for xlwings Lite.
 """

@@ -8,7 +8,12 @@ import pytest
 from lossreg._cli import main
 
 
-@pytest.mark.parametrize("words", ["calc", "excel", "excel build", "excel install", "excel uninstall", "excel doctor"])
+ACTIONS = ["", " build", " install", " uninstall", " doctor"]
+
+
+@pytest.mark.parametrize(
+    "words", ["calc", "lite", *(host + each for host in ("excel", "libreoffice") for each in ACTIONS)]
+)
 def test_help_has_an_example_and_fits(words, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     assert main([*words.split(), "--help"]) == 0

@@ -1,0 +1,92 @@
+"""Run by LibreOffice's own Python: start Calc, and serve each line of JSON, `[action, arguments...]`, with another."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+
+import uno
+from com.sun.star.beans import PropertyValue
+from com.sun.star.connection import NoConnectException
+
+FORMULAS = 16  # com.sun.star.sheet.CellFlags.FORMULA
+
+
+def connect():
+    local = uno.getComponentContext()
+    resolver = local.ServiceManager.createInstanceWithContext("com.sun.star.bridge.UnoUrlResolver", local)
+    for _ in range(600):
+        with contextlib.suppress(NoConnectException):
+            return resolver.resolve(f"uno:{PIPE};StarOffice.ComponentContext").ServiceManager
+        time.sleep(0.1)
+    raise TimeoutError("Calc did not start.")
+
+
+def value(cell):
+    if cell.getError():
+        return cell.String
+    return cell.getDataArray()[0][0]
+
+
+def load(url):
+    return desktop.loadComponentFromURL(url, "_blank", 0, (PropertyValue(Name="Hidden", Value=True),))
+
+
+def enter(formula, inputs, rows, columns):
+    """Type a formula into a new workbook whose second sheet has these inputs, and return the cells of its result."""
+    book = load("private:factory/scalc")
+    book.Sheets.insertNewByName("In", 1)
+    for address, content in inputs.items():
+        cell = book.Sheets[1].getCellRangeByName(address)
+        cell.setString(content) if isinstance(content, str) else cell.setValue(content)
+    area = book.Sheets[0].getCellRangeByPosition(0, 0, columns - 1, rows - 1)
+    if rows * columns > 1:
+        area.setArrayFormula(formula)
+    else:
+        area.getCellByPosition(0, 0).FormulaLocal = formula
+    result = [[value(area.getCellByPosition(j, i)) for j in range(columns)] for i in range(rows)]
+    book.close(True)
+    return result
+
+
+def recalculate(path, copies):
+    """Open a workbook, recalculate it, save a copy under each filter, and return every formula's value."""
+    book = load(uno.systemPathToFileUrl(path))
+    modified = book.isModified()
+    book.calculateAll()
+    values = {}
+    for sheet in book.Sheets:
+        for cell in sheet.queryContentCells(FORMULAS).Cells:
+            values[f"{sheet.Name}!{cell.AbsoluteName.rpartition('.')[2].replace('$', '')}"] = value(cell)
+    for name, copy in copies.items():
+        book.storeToURL(uno.systemPathToFileUrl(copy), (PropertyValue(Name="FilterName", Value=name),))
+    book.close(True)
+    return {"modified": modified, "values": values}
+
+
+def wizard():
+    """The help that the function wizard has for each function of an add-in."""
+    descriptions = services.createInstance("com.sun.star.sheet.FunctionDescriptions")
+    entries = ({each.Name: each.Value for each in entry} for entry in descriptions)
+    return {
+        entry["Name"]: [entry["Description"], [[each.Name, each.Description] for each in entry.get("Arguments") or ()]]
+        for entry in entries
+    }
+
+
+PIPE = f"pipe,name=lossreg-test-{os.getpid()};urp"
+office = subprocess.Popen(
+    ["soffice", "--headless", "--norestore", f"--accept={PIPE};"], stdin=subprocess.DEVNULL, stdout=sys.stderr
+)
+services = connect()
+desktop = services.createInstance("com.sun.star.frame.Desktop")
+try:
+    for line in sys.stdin:
+        action, *arguments = json.loads(line)
+        print(json.dumps(globals()[action](*arguments)), flush=True)
+finally:
+    with contextlib.suppress(Exception):  # The connection ends before the call returns.
+        desktop.terminate()
+    office.wait(60)
