@@ -206,8 +206,8 @@ class Inference:
             where = f"{self.peak.losses:,g} losses are tied at" if self.peak.losses > 1 else "One loss lies at"
             yield (
                 f"{where} {amount}, and the fit puts a sharp peak on that amount, which adds about "
-                f"{self.peak.gain:,.0f} to its log-likelihood. That says nothing about large losses, so do not trust "
-                "this fit's AIC or its tail."
+                f"{self.peak.gain:,.0f} to its log-likelihood. That gain says nothing about large losses: it flatters "
+                "this fit's AIC, and may distort its tail."
             )
         if self.whole:
             yield f"There are no standard errors while the whole number {self.whole[0]} is estimated."

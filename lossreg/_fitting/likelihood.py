@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from lossreg._fitting.parametric import Parametric
-from lossreg._fitting.terms import VALUES_AT_ONCE, FormulaTerms, LawTerms, Terms, total
+from lossreg._fitting.terms import VALUES_AT_ONCE, FormulaTerms, LawTerms, SearchTerms, Terms, total
 from lossreg._laws.base import Law
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import Objective
@@ -101,7 +101,7 @@ class Likelihood:
         """The ways to compute the terms, the quickest first. The last is the fitted model's own."""
         if self.family.broadcasts:
             yield FormulaTerms(self.parametric, for_hooks(params), lambda: self.law(params))
-        yield LawTerms(self.law(params))
+        yield (SearchTerms if self.free else LawTerms)(self.law(params))
 
     def at(self, params: Mapping[str, float], data: Observations, least_recorded: float = -np.inf) -> float:
         """The log-likelihood at a full set of parameters."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from lossreg._fitting.parametric import Parametric
 from lossreg._laws.base import Law
+from lossreg._laws.completed import Completed
 from lossreg._numerics.arrays import Array, log_difference
 from lossreg._plugins.hookspecs import Params
 from lossreg._plugins.observations import Intervals, Observations, Points
@@ -79,6 +80,16 @@ class LawTerms:
             if lost.size:
                 mass[lost] = self.law.log_mass(ranges.lower[lost], ranges.upper[lost])
         return mass
+
+
+class SearchTerms(LawTerms):
+    """The same, but a loss at which a plain pdf has underflowed is impossible.
+
+    The law would first study how its density goes on from there, at a hundred times the cost, and no maximum lies there.
+    """
+
+    def logpdf(self, points: Points) -> Array:
+        return self.law.logpdf_until_underflow(points.x) if isinstance(self.law, Completed) else super().logpdf(points)
 
 
 class FormulaTerms:

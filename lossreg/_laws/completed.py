@@ -48,6 +48,14 @@ class Completed(Law):
                     values = np.where(at_end, self._log_density_toward(end, inward), values)
         return values
 
+    def logpdf_until_underflow(self, x: Array) -> Array:
+        """As `logpdf`, but -inf where a plain pdf has given out."""
+        values = self._given_logpdf(x)
+        if (faint := ~(values > EXHAUSTED)).any():
+            inside = faint & (x > self.lo) & (x < self.hi)
+            return np.where(faint, -np.inf, values) if inside.any() and self._plain_density else self.logpdf(x)
+        return values
+
     def _given_logpdf(self, x: Array) -> Array:
         def inside(x: Array) -> Array:
             values = self.hooks.log_values("pdf", x)

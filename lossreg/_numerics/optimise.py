@@ -29,6 +29,7 @@ _LEAST_DIFFERENCE = 0.002  # in standard errors; its truncation error is of the 
 _MOST_CURVATURE = 1e4  # differences that see more span 100 standard errors, and are retaken closer in
 _SHORTEST_AXIS = 1e-11  # any shorter, and a difference no longer changes a coordinate
 _NEGATIVE_CURVATURE = -1e-5  # beyond what rounding gives on a flat function
+_LEAST_AXIS = 0.2  # of a standard error. Over it, rounding of 1e-7 in the function is under the curvature
 _SADDLE_STEP = 0.3  # in standard errors
 
 _LONGEST_STEP = 2.0  # a quadratic model of a likelihood is seldom any use further out
@@ -190,6 +191,8 @@ def maximise(
         curvature, directions = np.linalg.eigh(inverse.mT @ hessian @ inverse)
         gradient = (gradient[:, None] @ inverse @ directions)[:, 0]
         lengths, spread = (np.abs(curvature) + 1) ** -0.5, 1 / (np.abs(curvature) + 1e-12)
+        # Over differences much shorter than a standard error, rounding can pass for curvature.
+        measured = (np.abs(directions.mT @ frames[active]).max(axis=2) > _LEAST_AXIS * lengths).all(axis=1)
         frames[active] = directions * lengths[:, None]
         variances[active], step = (directions**2 * spread[:, None]).sum(axis=2), gradient * spread
         # On a saddle there is no gradient to follow, so step off it.
@@ -212,8 +215,9 @@ def maximise(
 
         least = np.where(length > _LONG_STEP, max(tolerance, _NEGLIGIBLE_GAIN), tolerance / 100)
         stalled = gain[active] <= least + noise
-        converged[active] = last | (stalled & near & (predicted < _NEGLIGIBLE_GAIN))
-        going = ~last & ~stalled & (np.abs(u[active] - starts[active]).max(axis=1) < _FARTHEST)
+        arrived = last | (stalled & near & (predicted < _NEGLIGIBLE_GAIN))
+        converged[active] = arrived & measured
+        going = np.where(arrived, ~measured, ~stalled) & (np.abs(u[active] - starts[active]).max(axis=1) < _FARTHEST)
         if turn >= _ROUNDS_BEFORE_ABANDONING:
             going &= value[active] + _GAINS_TO_COME * gain[active] > value.max() - give_up_below
         if unfold and count > 1:

@@ -21,6 +21,9 @@ from lossreg._plugins.observations import Observations
 _MAX_PROFILE_DISTANCE = 25.0
 # Approaching a limit as e^-u, curvature equals what is left to gain. So at convergence it is far below 1 / 50.
 _MAX_VARIANCE = 50.0
+# Under this variance, rounding would have to reach 1e-6 to pass for the curvature. Above it, a second look is taken.
+_PLAIN_VARIANCE = 1.0
+_WIDER_DIFFERENCE = 0.02  # ten times the usual, which leaves a hundredth of the rounding in a second difference
 
 # These were set by trial.
 _MOST_RESTARTS = 5
@@ -29,6 +32,7 @@ _LONG_STRIDE = 0.6  # over less, a profile may look level merely because it is a
 _PLATEAU = 1.3  # a profile that is level over this much, a factor of nearly 4, has no peak to believe
 _SMALL_GAIN = 3e-3  # a geometric series of gains is trusted only once they are this small
 _NEAR_CLOSED_END = 0.2
+_AT_EDGE = 0.01  # this near a point of zero likelihood, a profile has reached the end of its formulas
 _JOINT_MOVE = 0.2  # a coordinate diverges with the profiled one if it moves at least this share as fast
 _BASIN, _RIDGE_BASIN = 0.1, 0.4  # points this near a maximum, or a rising ridge, lead to it
 
@@ -57,9 +61,12 @@ def local_search(space: Space, data: Observations, point: Point, free: Sequence[
             return result
         # One coordinate at a time found more than the profile did, so Newton's method had lost the ridge.
         point = Point(result.point.u, result.point.value, 1e-3 * np.eye(len(free)))
-    raise AccuracyError(
-        f"The likelihood of {space.likelihood.family.name} rises along a ridge too thin to follow, so no maximum was "
-        "found. Try another family, or fix a parameter."
+    raise _failure(space, "met a ridge of the likelihood that is too thin to follow")
+
+
+def _failure(space: Space, what: str) -> AccuracyError:
+    return AccuracyError(
+        f"The search failed for {space.likelihood.name}: it {what}. Try another family, or fix a parameter."
     )
 
 
@@ -70,7 +77,7 @@ def _follow_profile(
     f = space.objective(data)
     if not point.converged:
         point = maximise(f, point.u[None], free, axes=point.axes, rounds=15)[0]
-    if not free or _is_maximum(space, point, free, origin):
+    if not free or _is_maximum(space, f, point, free, origin):
         return SearchResult(point)
     if on_end := _maximum_on_closed_ends(space, f, point, free, origin):
         return SearchResult(on_end)
@@ -94,6 +101,8 @@ def _follow_profile(
     best = max(profile.points, key=lambda p: p.value)
     for path, direction in open_ends:
         if path[-1].value > best.value - NEGLIGIBLE:
+            if not _shows_a_ridge(profile, path[-1]):
+                raise _failure(space, "could not follow the likelihood far enough to tell whether it has a maximum")
             before = next((p.u for p in path[::-1] if abs(p.u[j] - path[-1].u[j]) > _LONG_STRIDE / 2), origin)
             return SearchResult(path[-1], _diverging(space, path[-1].u - before, j, direction), profile.points)
     plateau = [p for p in profile.points if p.value > best.value - 3 * NEGLIGIBLE]
@@ -102,7 +111,7 @@ def _follow_profile(
         return SearchResult(far, _diverging(space, far.u - near.u, j, outward), profile.points)
     peak = profile.peak()
     polished = maximise(f, peak.u[None], free, rounds=8)[0]
-    if _is_maximum(space, polished, free, origin):
+    if _is_maximum(space, f, polished, free, origin):
         return SearchResult(polished)
     return peak, others
 
@@ -117,7 +126,7 @@ def _maximum_on_closed_ends(
         return None
     on[near], rest = [space.coordinates[j].closed_end(on[j]) for j in near], [j for j in free if j not in near]
     found = maximise(f, on[None], rest, rounds=5)[0]
-    if found.value < point.value - 1e-8 or (rest and not _is_maximum(space, found, rest, origin)):
+    if found.value < point.value - 1e-8 or (rest and not _is_maximum(space, f, found, rest, origin)):
         return None
     inside = found.u + 0.003 * np.eye(on.size)[near]  # 1e-5 of each parameter's unit, as the coordinate is squared
     return found if f(inside).max() < found.value + 1e-9 else None
@@ -129,10 +138,17 @@ def _unbounded_variances(space: Space, point: Point, free: Sequence[int]) -> Arr
     return np.where([space.coordinates[k].folds == 2 for k in free], 1e-30, variances)
 
 
-def _is_maximum(space: Space, point: Point, free: Sequence[int], origin: Array) -> bool:
+def _is_maximum(space: Space, f: Objective, point: Point, free: Sequence[int], origin: Array) -> bool:
     """Whether Newton's method converged, with more curvature than a monotone likelihood can have."""
-    curved = _unbounded_variances(space, point, free).max() < _MAX_VARIANCE
-    return point.converged and curved and not _is_far(point, origin)
+    variances = _unbounded_variances(space, point, free)
+    if not (point.converged and variances.max() < _MAX_VARIANCE):
+        return False
+    if variances.max() < _PLAIN_VARIANCE and not _is_far(point, origin):
+        return True
+    # Rounding can pass for curvature, but not for the same curvature at two widths of the differences.
+    wider = maximise(f, point.u[None], free, axes=point.axes, rounds=1, difference=_WIDER_DIFFERENCE)[0]
+    ratios = _unbounded_variances(space, wider, free) / variances
+    return bool(np.abs(np.log(ratios)).max() < np.log(2) and wider.last_gain < NEGLIGIBLE)
 
 
 def _is_far(point: Point, origin: Array) -> bool:
@@ -151,12 +167,22 @@ def _rising_path(profile: Profile, here: Point, origin: Array, step: float, end:
     for point in profile.walk(here.u[profile.j], step, end):
         if point.value < max(p.value for p in path) - NEGLIGIBLE:
             # Far out, a fall is only rounding if the optimiser failed there, or the formulas were about to overflow.
-            at_edge = any(p.value == -np.inf and abs(p.u - point.u)[profile.j] < 0.01 for p in profile.points)
+            at_edge = any(p.value == -np.inf and abs(p.u - point.u)[profile.j] < _AT_EDGE for p in profile.points)
             return path if may_level and _is_far(point, origin) and (at_edge or not point.converged) else []
         path.append(point)
         if may_level and _has_levelled(path[-4:], profile.j):
             return path
     return path
+
+
+def _shows_a_ridge(profile: Profile, last: Point) -> bool:
+    """Whether the profile was seen, over a long stride, to climb to this point or to stay level.
+
+    That a point is far from the start is no evidence, since the start may have been a poor one.
+    """
+    seen = [p for p in profile.points if p.value > -np.inf and abs(p.u - last.u)[profile.j] > _LONG_STRIDE / 2]
+    at_edge = any(p.value == -np.inf and abs(p.u - last.u)[profile.j] < _AT_EDGE for p in profile.points)
+    return at_edge or any(p.converged or p.value > last.value - 1 for p in seen)
 
 
 def _has_levelled(path: Sequence[Point], j: int) -> bool:

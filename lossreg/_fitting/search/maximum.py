@@ -48,8 +48,8 @@ class Outcome:
         """Why this is no maximum."""
         if self.spike:
             return (
-                "the likelihood climbs toward a spike on the losses that are zero or equal the threshold. Try a "
-                "threshold that no loss equals."
+                "the likelihood climbs toward a spike on losses of one amount. If they are zero or equal the "
+                "threshold, try a threshold that no loss equals; otherwise try another family."
             )
         moves = " and ".join(f"{name} -> {value:g}" for name, value in self.diverging.items())
         law, instead = parametric.limiting_law(self.diverging) or (
@@ -87,7 +87,7 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
     if kinked is not None:  # the kinks are at the losses themselves, so those cannot be condensed
         medium = fine = replace(fine, exact=data.exact.merged())
 
-    smooth = local_maxima(space, starts, coarse, medium, fine, kinked is not None)
+    smooth = local_maxima(space, starts, coarse, medium, fine, kinked is not None or not likelihood.starts(coarse))
     candidates = (
         [(p, everything) for p in smooth] if kinked is None else with_kinks(space, kinked, fine, coarse, smooth)
     )

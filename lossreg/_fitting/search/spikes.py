@@ -1,4 +1,8 @@
-"""Points of high likelihood that are no estimate, because the law has piled up on single losses."""
+"""Points of high likelihood that are no estimate, because the law has piled up on single losses.
+
+A likelihood that allows this is unbounded, and the estimate is its highest other maximum (Cheng and Traylor, Journal of
+the Royal Statistical Society B 57, 1995).
+"""
 
 import numpy as np
 
@@ -10,6 +14,10 @@ from lossreg._plugins.observations import Observations
 # The density at the edge of the support, times the gap to the next loss, is below 1 if the density is level across
 # that gap. An iteration that passes the first figure is on its way up a spike. A converged one gets more room.
 _SPIKE_HEIGHT, _CONVERGED_SPIKE_HEIGHT = 3.0, 1e3
+# Inside the support, a spike's log density stands this far above that halfway to its nearer neighbour, on both sides.
+# The sharpest cusp that a family of ours may fit stands about 2 above.
+_INNER_SPIKE = 4.0
+_LEAST_PARAMETERS = 3  # for a spike inside the support: its place, its width, and one to fit the other losses
 
 
 def on_edge(likelihood: Likelihood, data: Observations) -> bool:
@@ -18,10 +26,28 @@ def on_edge(likelihood: Likelihood, data: Observations) -> bool:
 
 
 def is_spike(space: Space, point: Point, data: Observations) -> bool:
-    """Whether the law has piled up on the losses at the edge of its support, closer in than any other loss."""
-    if not on_edge(space.likelihood, data):
-        return False
+    """Whether the law has piled up on losses of one amount, closer in than any other loss."""
+    return (on_edge(space.likelihood, data) and _on_the_edge(space, point, data)) or _inside(space, point, data)
+
+
+def _on_the_edge(space: Space, point: Point, data: Observations) -> bool:
     edge, losses = space.likelihood.family.support[0], data.recorded.x
     density = space.likelihood.law(space.params(point.u)).pdf(np.array([edge]))[0]
     gap = losses[losses > edge].min(initial=np.inf) - edge
     return not density * gap < (_CONVERGED_SPIKE_HEIGHT if point.converged else _SPIKE_HEIGHT)
+
+
+def _inside(space: Space, point: Point, data: Observations) -> bool:
+    likelihood = space.likelihood
+    # A family that declares kinks means to put a cusp on a loss, and its `fit_range` says how sharp a one.
+    exempt = likelihood.has_atoms or data.exact.z is not None or any(p.search == "kinks" for p in likelihood.free)
+    if point.converged or exempt or len(likelihood.free) < _LEAST_PARAMETERS or data.exact.x.size < 2:
+        return False
+    x, (lo, hi) = np.unique(data.exact.x), likelihood.family.support
+    gaps = np.diff(x, prepend=lo, append=hi)
+    points = x + np.minimum(gaps[:-1], gaps[1:]) * np.array([[-0.5], [0.0], [0.5]])
+    densities = likelihood.attempt(lambda params: likelihood.law(params).logpdf(points.ravel()), space.values(point.u))
+    if densities is None:
+        return False
+    left, middle, right = densities.reshape(3, -1)
+    return bool(np.any(middle - np.maximum(left, right) > _INNER_SPIKE))

@@ -7,10 +7,12 @@ import numpy as np
 from lossreg._fitting.likelihood import Likelihood
 from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import Parameter
-from lossreg._plugins.observations import Observations
+from lossreg._plugins.observations import Observations, Points
 
-_MOST_TRIED = 700  # enough for every combination of two parameters, and half of those of three
-_KEPT = 5  # set by trial
+_MOST_TRIED = 500  # enough for every combination of two parameters
+# Set by trial on mixtures and on families of three and four parameters, each written with a density alone.
+_KEPT = 4  # and one more for each parameter, when there are too many combinations to try them all
+_SWEEPS = 2
 
 
 def starting_rows(likelihood: Likelihood, data: Observations) -> Array:
@@ -30,39 +32,49 @@ def offered_rows(likelihood: Likelihood, data: Observations) -> Array:
     return np.array(list(rows), dtype=float).reshape(-1, len(likelihood.free))
 
 
-def _candidates(parameter: Parameter, data: Observations) -> list[float]:
-    """A parameter may be a shape, a scale, a rate, a location, or a power or logarithm of one."""
-    losses = data.recorded.merged()
-    middle = float(losses.x[np.searchsorted(np.cumsum(losses.w), losses.n / 2)])
+def _candidates(parameter: Parameter, losses: Points) -> list[float]:
+    """A parameter may be a shape, a scale, a rate, a location, or a power or logarithm of one, of any part of a law."""
+    ranks = np.searchsorted(np.cumsum(losses.w), losses.n * np.array([0.1, 0.5, 0.9]))
+    # Between losses, since a narrow law that is centred on one would score well.
+    low, middle, high = ((losses.x[ranks] + losses.x[np.minimum(ranks + 1, losses.x.size - 1)]) / 2).tolist()
     spread, top = float(losses.mean(np.abs(losses.x - middle))) or 1.0, float(np.abs(losses.x).max()) or 1.0
-    size = abs(middle) or spread
+    sizes = [abs(each) or spread for each in (middle, low, high)]
     lo, hi = max(parameter.lower, parameter.fit_range[0]), min(parameter.upper, parameter.fit_range[1])
     if np.isfinite(lo) and np.isfinite(hi):
         values = [lo + share * (hi - lo) for share in (0.1, 0.5, 0.9)]
     elif np.isinf(lo) and np.isinf(hi):
-        values = [0.0, 0.5, -0.5, 2.0, middle, np.log(size), -np.log(size), losses.x[0] - spread, 1 / top]
+        values = [0.0, 0.5, -0.5, 2.0, low, middle, high, *np.log(sizes), -np.log(sizes[0])]
+        values += [losses.x[0] - spread, 1 / top]
     else:
-        sizes = [0.2, 1.1, 4.0, size, 1 / size, spread, 1.5 * top, 1 / top, top * top, 1 / (top * top)]
-        values = [lo + each if np.isfinite(lo) else hi - each for each in [*sizes, 0.9 * abs(losses.x[0]) or 0.01]]
+        gaps = [0.2, 0.55, 1.1, 4.0, *sizes, *np.reciprocal(sizes), spread, 1.5 * top, 1 / top, top * top]
+        gaps += [1 / (top * top), 0.9 * abs(losses.x[0]) or 0.01]
+        values = [lo + each if np.isfinite(lo) else hi - each for each in gaps]
     return list(np.unique(np.ceil(values) if parameter.integer else values))
 
 
 def _scan(likelihood: Likelihood, data: Observations) -> tuple[Array, Array]:
     """The best few combinations of the parameters' candidate values, and their log-likelihoods."""
-    options = [_candidates(parameter, data) for parameter in likelihood.free]
+    losses = data.recorded.merged()
+    options = [_candidates(parameter, losses) for parameter in likelihood.free]
     if np.prod([len(each) for each in options], dtype=float) <= _MOST_TRIED:
         rows = np.array(list(itertools.product(*options)))
-    else:
-        rng = np.random.default_rng(0)
-        rows = np.array([rng.choice(each, _MOST_TRIED) for each in options]).T
+        values = likelihood(rows, data)
+        best = np.argsort(-values, kind="stable")[:_KEPT]
+        return rows[best], values[best]
+    rng = np.random.default_rng(0)
+    rows = np.array([rng.choice(each, _MOST_TRIED) for each in options]).T
     values = likelihood(rows, data)
-    best = np.argsort(-values, kind="stable")[:_KEPT]
+    best = np.argsort(-values, kind="stable")[: _KEPT + len(options)]
     rows, values = rows[best], values[best]
-    # A sample of the combinations may have missed the best, so improve each row a parameter at a time.
-    for i, j in itertools.product(range(len(rows)), range(len(options))) if len(options) > 2 else ():
+    # A sample of the combinations will have missed the best, so improve each row a parameter at a time. A share goes
+    # last: while one part of a law is still far from the losses, its best share is none, and then it never moves.
+    order = sorted(range(len(options)), key=lambda j: len(options[j]), reverse=True)
+    for i, j in itertools.product(range(len(rows)), order * _SWEEPS):
         trials = np.tile(rows[i], (len(options[j]), 1))
         trials[:, j] = options[j]
-        if (tried := likelihood(trials, data)).max() > values[i]:
+        tried = likelihood(trials, data)
+        # Rows that met would be one start, and it is their variety that finds the highest maximum.
+        tried[(trials[:, None] == rows[:i]).all(axis=2).any(axis=1)] = -np.inf
+        if tried.max() > values[i]:
             rows[i], values[i] = trials[tried.argmax()], tried.max()
-    rows, first = np.unique(rows, axis=0, return_index=True)
-    return rows, values[first]
+    return rows, values

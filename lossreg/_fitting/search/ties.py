@@ -17,6 +17,7 @@ from lossreg._plugins.observations import Observations, Points
 # What AIC charges for one parameter. On our real files smooth families gain under 0.1, and cusps on round amounts
 # up to 50.
 _NOTABLE_GAIN = 1.0
+_LEAST_HEIGHT = 0.02  # in log density. Under a tie of a tenth of the losses, a smooth density is within 0.005
 _SAME_AMOUNT = 1e-7  # relative: amounts this close were equal before they were trended or converted
 _COMMONEST = 20  # a peak gains in proportion to its losses, so only so many amounts are tried
 
@@ -47,8 +48,9 @@ def peak_on_losses(likelihood: Likelihood, params: dict[str, float], data: Obser
     law, x = likelihood.law(params), losses.x[tried]
     beside, weights = _points_beside(losses, tried)
     densities = law.logpdf(np.append(x, beside))
-    gains = losses.w[tried] * (densities[: x.size] - (densities[x.size :].reshape(beside.shape) * weights).sum(axis=1))
-    gains = np.where(np.isfinite(gains) & ~(law.is_atom(x) if law.has_atoms else np.False_), gains, 0.0)
+    heights = densities[: x.size] - (densities[x.size :].reshape(beside.shape) * weights).sum(axis=1)
+    sharp = (heights > _LEAST_HEIGHT) & (heights < np.inf) & ~(law.is_atom(x) if law.has_atoms else np.False_)
+    gains = np.where(sharp, losses.w[tried] * heights, 0.0)
     best = int(gains.argmax())
     peak = Peak(float(x[best]), float(losses.w[tried[best]]), float(gains[best]))
     return peak if peak.gain > _NOTABLE_GAIN else None
