@@ -85,7 +85,7 @@ class LawTerms:
 class SearchTerms(LawTerms):
     """The same, but a loss at which a plain pdf has underflowed is impossible.
 
-    The law would first study how its density goes on from there, at a hundred times the cost, and no maximum lies there.
+    The law would first study how its density goes on from there, at a hundred times the cost. No maximum lies there.
     """
 
     def logpdf(self, points: Points) -> Array:

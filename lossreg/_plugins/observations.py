@@ -13,9 +13,6 @@ from lossreg._numerics.arrays import Array
 from lossreg._numerics.condensing import condense_ranges, two_point_rule
 
 RELEASED_KINDS = frozenset({"exact", "censored", "thresholds"})
-# A tail costs up to thirty times what a density does, and is smoother. This many stand for any number to about 1e-10
-# of their sum.
-_MOST_TAILS = 450
 
 _FEWEST = 16  # ranges of one sort that are kept however rare they are: four groups
 
@@ -162,7 +159,9 @@ class Points(_Weighted):
         y = np.log(x) if x[0] > 0 else x
         by_rank = np.searchsorted(np.cumsum(w), w.sum() * expit(np.linspace(-1, 1, size // 3) * np.log(x.size)))
         by_value = np.searchsorted(y, np.linspace(y[0], y[-1], size // 6))
-        first = np.unique(np.concatenate([by_rank, by_value, np.searchsorted(x, cuts, "right")]).clip(0, x.size - 1))
+        first = np.unique(
+            np.concatenate([[0], by_rank, by_value, np.searchsorted(x, cuts, "right")]).clip(0, x.size - 1)
+        )
         last = np.append(first[1:], x.size) - 1
         weight = np.add.reduceat(w, first)
         mean = np.add.reduceat(w * y, first) / weight
@@ -173,6 +172,20 @@ class Points(_Weighted):
         nodes = np.clip(np.exp(nodes) if x[0] > 0 else nodes, x[first], x[last])
         kept = weights > 0
         return Points(np.append(nodes[kept], merged.x[[0, -1]]), np.append(weights[kept], merged.w[[0, -1]])).merged()
+
+    def _condensed_evenly(self, size: int, cuts: ArrayLike) -> "Points":
+        """As `condensed`, in groups of equal error for a function that is equally smooth everywhere in log x.
+
+        A group's error is its weight times the fourth power of its width. On thresholds, this leaves a thirtieth of
+        the error of `condensed`, which spends its points on the extremes.
+        """
+        if self.x.size <= size or (merged := self.merged()).x.size <= size or self.z is not None:
+            return self.condensed(size)
+        y, groups = np.log(merged.x) if merged.x[0] > 0 else merged.x, max(size // 2 - 1, 1)
+        needs = np.diff(y) ** 0.8 * merged.w[1:] ** 0.2
+        upto = np.cumsum(np.minimum(needs, needs.sum() / groups))  # a wide gap needs only one cut
+        ends = merged.x[np.searchsorted(upto, np.arange(1, groups) * upto[-1] / groups)]
+        return merged.condensed(2, np.append(ends, cuts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -314,9 +327,13 @@ class Observations:
         Observations
             This object itself if no set has more than that.
         """
-        tails = min(size // 3, _MOST_TAILS)
-        sizes = {"exact": size, "censored": tails, "thresholds": tails}
-        parts: dict[str, Any] = {name: getattr(self, name).condensed(count, cuts) for name, count in sizes.items()}
+        # A tail costs up to thirty times what a density does, and is smoother, so fewer points stand for those.
+        tails = int(min(size / 4, 4 * size**0.5))
+        parts: dict[str, Any] = {
+            "exact": self.exact.condensed(size, cuts),
+            "censored": self.censored._condensed_evenly(tails, cuts),
+            "thresholds": self.thresholds._condensed_evenly(tails, cuts),
+        }
         parts["bands"], added = self.bands._condensed(size // 2)
         parts["ceilings"], taken = self.ceilings._condensed(size // 2)
         if all(part is getattr(self, name) for name, part in parts.items()):

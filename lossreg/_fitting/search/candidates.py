@@ -21,16 +21,19 @@ _GAINS_TO_COME, _MOST_TO_COME = 40, 3.0  # an unfinished iteration is credited w
 
 
 def local_maxima(
-    space: Space, starts: Array, coarse: Observations, medium: Observations, fine: Observations, kinked: bool
+    space: Space, starts: Array, coarse: Observations, medium: Observations, fine: Observations, blind: bool
 ) -> list[Point]:
-    """Iterate from every start on the coarse data, and on the medium data from the ends that may be the highest."""
+    """Iterate from every start on the coarse data, and on the medium data from the ends that may be the highest.
+
+    If the starts are `blind`, and not the family's own, none is abandoned for being far behind.
+    """
     everything, f = range(starts.shape[1]), space.objective(coarse)
     for j, parameter in enumerate(space.likelihood.free):
         if parameter.search == "profile" and len(everything) > 1:
             starts = _profile_peaks(f, starts, j)
     # The highest start may be on its way up a spike: on losses at the edge of the support, or on a condensed point.
     spiky, exact = on_edge(space.likelihood, fine), coarse is medium
-    margin, tolerance = np.inf if spiky or kinked else _DURING_COARSE, 1e-9 if exact else _COARSE_TOLERANCE
+    margin, tolerance = np.inf if spiky or blind else _DURING_COARSE, 1e-9 if exact else _COARSE_TOLERANCE
     points = maximise(f, starts, everything, rounds=25, tolerance=tolerance, give_up_below=margin, unfold=space.unfold)
     points = [point for point in points if not is_spike(space, point, fine)]
     if points and not exact:

@@ -7,6 +7,7 @@ levels off (Raue et al., Bioinformatics 25, 2009, use the profile in this way to
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,19 @@ _JOINT_MOVE = 0.2  # a coordinate diverges with the profiled one if it moves at 
 _BASIN, _RIDGE_BASIN = 0.1, 0.4  # points this near a maximum, or a rising ridge, lead to it
 
 
+class SearchError(AccuracyError):
+    """A search that found neither a maximum nor the evidence that there is none. It got as far as `params`."""
+
+    def __init__(self, space: Space, point: Point, what: str) -> None:
+        name = space.likelihood.name
+        super().__init__(f"The search failed for {name}: it {what}. Try another family, or fix a parameter.")
+        self.value, self.params = point.value, space.params(point.u)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker process sends back the message alone."""
+        return AccuracyError, self.args
+
+
 @dataclass(frozen=True)
 class SearchResult:
     """A local maximum, or else the last point of a `ridge` along which parameters tend to the values in `diverging`."""
@@ -56,24 +70,21 @@ def local_search(space: Space, data: Observations, point: Point, free: Sequence[
     for _ in range(_MOST_RESTARTS):
         if isinstance(found := _follow_profile(space, data, point, free, origin), SearchResult):
             return found
+        if isinstance(found, Point):
+            point = found
+            continue
         result = local_search(space, data, *found, origin)
         if result.diverging or result.point.value < found[0].value + 100 * NEGLIGIBLE:
             return result
         # One coordinate at a time found more than the profile did, so Newton's method had lost the ridge.
         point = Point(result.point.u, result.point.value, 1e-3 * np.eye(len(free)))
-    raise _failure(space, "met a ridge of the likelihood that is too thin to follow")
-
-
-def _failure(space: Space, what: str) -> AccuracyError:
-    return AccuracyError(
-        f"The search failed for {space.likelihood.name}: it {what}. Try another family, or fix a parameter."
-    )
+    raise SearchError(space, point, "met a ridge of the likelihood that is too thin to follow")
 
 
 def _follow_profile(
     space: Space, data: Observations, point: Point, free: Sequence[int], origin: Array
-) -> SearchResult | tuple[Point, list[int]]:
-    """The result, or else the peak of the least determined coordinate's profile, and the other coordinates."""
+) -> SearchResult | Point | tuple[Point, list[int]]:
+    """The result; or a higher point to start again from; or a profile's peak, with the coordinates still to settle."""
     f = space.objective(data)
     if not point.converged:
         point = maximise(f, point.u[None], free, axes=point.axes, rounds=15)[0]
@@ -102,7 +113,7 @@ def _follow_profile(
     for path, direction in open_ends:
         if path[-1].value > best.value - NEGLIGIBLE:
             if not _shows_a_ridge(profile, path[-1]):
-                raise _failure(space, "could not follow the likelihood far enough to tell whether it has a maximum")
+                raise SearchError(space, best, "could not follow the likelihood far enough to find whether it turns")
             before = next((p.u for p in path[::-1] if abs(p.u[j] - path[-1].u[j]) > _LONG_STRIDE / 2), origin)
             return SearchResult(path[-1], _diverging(space, path[-1].u - before, j, direction), profile.points)
     plateau = [p for p in profile.points if p.value > best.value - 3 * NEGLIGIBLE]
@@ -113,7 +124,8 @@ def _follow_profile(
     polished = maximise(f, peak.u[None], free, rounds=8)[0]
     if _is_maximum(space, f, polished, free, origin):
         return SearchResult(polished)
-    return peak, others
+    # If Newton's method gets beyond the peak, what seemed a fall of the profile was a failure to follow it.
+    return polished if polished.value > peak.value + 10 * NEGLIGIBLE else (peak, others)
 
 
 def _maximum_on_closed_ends(

@@ -1,7 +1,11 @@
 """The search along a parameter in which the likelihood has a kink, and often a local maximum, at every loss.
 
 Newton's method stops at whichever kink it meets first. So the parameter is profiled over the losses themselves, as the
-median is found among the losses for Laplace's law.
+median is found among the losses for Laplace's law. The other parameters are fitted at a grid of losses, which is
+refined wherever the profile may be highest. They vary smoothly between those, so interpolating them scores every other
+loss at one evaluation, and the best few are then fitted in full.
+
+Each step condenses the data afresh, leaving alone the losses at which it puts the kink.
 """
 
 from collections.abc import Sequence
@@ -16,128 +20,222 @@ from lossreg._numerics.optimise import Objective, Point, maximise
 from lossreg._plugins.observations import Observations
 
 # These were set by trial, against fitting the other parameters at every loss.
-_GRID = 16  # the quantiles of the losses at which the other parameters are first fitted
-_TIES = 4  # the commonest amounts, which join that grid because their kinks are the sharpest
-_CONTENDERS = 4  # the best of the grid on condensed data, which are fitted again on all the data
+_GRID, _REFINEMENT = 11, 8  # how many losses are fitted at first, and in each refinement
+_ALL_FITTED = 40  # with no more amounts than this, every one is in the grid
+_TIES = 3  # the commonest amounts, which join the grid because their kinks are the sharpest
+_ALL_STARTS = 200  # up to this many losses, a cusp on one can outweigh the rest, so each of a family's starts is tried
+_MOST_REFINEMENTS, _MOST_PASSES = 6, 8
+_SCORED = 120  # losses in each pass
 _POLISHED = 2  # the best losses in each pass, at which the other parameters are fitted in full
-_MARGIN = 3.0  # losses are scored if they lie beside one whose log-likelihood is this near the best
-_DENSITIES_PER_PASS = 2e5
+_MARGIN = 2.0  # of log-likelihood: a gap between losses is searched if it may come this near the best
+_LEAST_MARGIN, _ROUGHNESS = 0.1, 4.0  # once scores are dense, the margin is the first plus so many times their scatter
+_OUTSIDE_MARGIN = 5.0  # the same beyond the losses, where the family's starts are far apart
+_ROUGH, _CLOSE = 45, 150  # the sizes to which the other losses are condensed: for the grid, and for scores
+_GRADING = 3.0 ** np.arange(15)  # for scores, groups grow by this factor with their distance in rank from the kink
+_BESIDE = 1e-5  # a step off a kink: beyond rounding, and short of the next loss
 
 
-def with_kinks(
-    space: Space, j: int, data: Observations, coarse: Observations, smooth: list[Point]
-) -> list[tuple[Point, Sequence[int]]]:
-    """The best point on a kink and those of `smooth` that may beat it, each with its free coordinates."""
-    everything, f = range(len(space.coordinates)), space.objective(data)
-    if (kink := _best_kink(space, j, data, coarse)) is None:
-        return [(point, everything) for point in smooth]
-    beside = kink.u + 1e-5 * np.array([[-1.0], [1.0]]) * np.eye(len(everything))[j]
-    if (rises := f(beside) > kink.value).any():
-        smooth = smooth + maximise(f, beside[rises], everything, rounds=10)
-    # Among the losses, a free iteration that ends below the best kink has merely run into a lesser one.
-    first, last = np.sort(space.coordinates[j].position(data.exact.x[[0, -1]]))
-    rivals = [p for p in smooth if p.value > kink.value + 1e-4 * (not p.converged) or not first <= p.u[j] <= last]
+def with_kinks(space: Space, j: int, data: Observations, starts: Array) -> list[tuple[Point, Sequence[int]]]:
+    """The best point on a kink and those off the kinks that may beat it, each with its free coordinates."""
+    everything, f, profile = range(len(space.coordinates)), space.objective(data), _KinkProfile(space, j, data)
+    rivals = profile.fit_grid(starts)
+    if not profile.fitted:
+        return [(point, everything) for point in maximise(f, starts, everything, rounds=25)]
+    profile.refine()
+    kink = profile.best()
+    beside = kink.u + _BESIDE * np.array([[-1.0], [1.0]]) * np.eye(len(everything))[j]
+    if (rises := (values := f(beside)) > kink.value).any():
+        # Among the losses, a free iteration that gains nothing has merely run into the next kink.
+        rivals += [
+            point
+            for point in maximise(f, beside[[values.argmax()]] if not rises.all() else beside, everything, rounds=10)
+            if point.converged or point.value > kink.value + 1e-4 or not profile.is_among_losses(point.u)
+        ]
     return [
-        *((point, everything) for point in rivals),
-        (replace(kink, converged=False), [k for k in everything if k != j]),
+        *((point, everything) for point in rivals if point.value > kink.value or not profile.is_among_losses(point.u)),
+        (replace(kink, converged=False), profile.others),
     ]
 
 
-def _best_kink(space: Space, j: int, data: Observations, coarse: Observations) -> Point | None:
-    """The highest point with coordinate j on a loss.
+class _KinkProfile:
+    """The profile of coordinate j over the exact losses of `data`, which are in order and without repeats.
 
-    The other parameters are fitted on a grid of losses. They vary smoothly between those, so interpolating them
-    ranks all the losses at one evaluation each, and the best few are then fitted in full.
+    `fitted` holds a point for each index of a loss at which the other coordinates were fitted. `scores` holds the best
+    log-likelihood known at each loss, or NaN.
     """
-    losses, parameter = data.exact.merged(), space.likelihood.free[j]
-    others = [k for k in range(len(space.coordinates)) if k != j]
-    kinks, f = space.coordinates[j].position(losses.x), _on_losses(space, j, data, losses.x)
-    ranks = np.searchsorted(np.cumsum(losses.w), np.linspace(0, 1 - 1e-9, _GRID) * losses.n)
-    tied = np.argsort(-losses.w, kind="stable")[:_TIES]
-    tied = tied[losses.w[tied] > 2 * np.median(losses.w)]
-    grid = np.arange(kinks.size) if kinks.size <= 3 * _GRID else np.union1d(ranks, tied)
 
-    rows = [
-        offered_rows(space.likelihood.fixing(parameter.name, x), coarse) if others else np.empty((1, 0))
-        for x in losses.x[grid]
-    ]
-    owners = np.repeat(grid, [len(each) for each in rows])
-    if not owners.size:
-        return None
-    starts = space.positions(np.insert(np.concatenate(rows), j, losses.x[owners], axis=1))
-    rough = _on_losses(space, j, coarse, losses.x)
-    ends = np.array([point.u for point in maximise(rough, starts, others, rounds=20, tolerance=1e-3, give_up_below=10)])
-    nodes: dict[int, Point] = {}
+    def __init__(self, space: Space, j: int, data: Observations) -> None:
+        self.space, self.j, self.data, self.losses = space, j, data, data.exact
+        self.others = [k for k in range(len(space.coordinates)) if k != j]
+        self.kinks = space.coordinates[j].position(self.losses.x)
+        self.fitted: dict[int, Point] = {}
+        self.scores = np.full(self.kinks.size, np.nan)
+        self.f = self._objective(data)
+        self._tails: dict[int, Observations] = {}
+        for size in (_ROUGH, _CLOSE):
+            self._tails[size] = replace(data, exact=self.losses._take(slice(0))).condensed(size)
 
-    def record(indices: Array, points: list[Point]) -> None:
-        for index, point in zip(indices, points, strict=True):
-            if point.value > (nodes[index].value if index in nodes else -np.inf):
-                nodes[index] = point
+    def is_among_losses(self, u: Array) -> bool:
+        return bool(self.kinks[[0, -1]].min() <= u[self.j] <= self.kinks[[0, -1]].max())
 
-    record(owners, [Point(u, value) for u, value in zip(ends, f(ends), strict=True)])
-    if not nodes:
-        return None
-    scores, polished = np.full(kinks.size, np.nan), np.zeros(kinks.size, dtype=bool)
-    scores[list(nodes)] = [point.value for point in nodes.values()]
-    if coarse is not data:
-        # Condensing blurs the cusps and makes false ones, so only fits to the data themselves are interpolated.
-        known = np.array(sorted(nodes))
-        ranked = np.argsort(-scores[known])[:_CONTENDERS]
-        around = np.clip(np.concatenate([ranked, ranked[:2] - 1, ranked[:2] + 1]), 0, known.size - 1)
-        again = np.union1d(known[around], np.intersect1d(tied, known))
-        own, borrowed = (
-            np.array([nodes[index].u for index in again]),
-            np.tile(nodes[known[ranked[0]]].u, (again.size, 1)),
+    def _objective(self, data: Observations) -> Objective:
+        def f(u: Array) -> Array:
+            rows = self.space.values(u)
+            rows[:, self.j] = onto_losses(rows[:, self.j], self.losses.x)
+            return self.space.likelihood(rows, data)
+
+        return f
+
+    def _condensed(self, indices: Array, size: int) -> Observations:
+        """Condensed data in which the losses at these indices stay as they are."""
+        cuts = [indices - 1, indices]
+        if size == _CLOSE:
+            room = np.diff(indices, prepend=-self.kinks.size, append=2 * self.kinks.size)[:, None] / 2
+            cuts += [
+                (indices[:, None] - 1 - _GRADING)[room[:-1] > _GRADING],
+                (indices[:, None] + _GRADING)[room[1:] > _GRADING],
+            ]
+        amounts = self.losses.x[np.concatenate(cuts).astype(int).clip(0, self.kinks.size - 1)]
+        return replace(self._tails[size], exact=self.losses.condensed(size, amounts))
+
+    def _record(self, indices: Array, points: Sequence[Point]) -> None:
+        """Keep each point that is the best at its loss, by its value on all the losses."""
+        for index, point, value in zip(indices, points, self.f(np.array([p.u for p in points])), strict=True):
+            if value > (self.fitted[index].value if index in self.fitted else -np.inf):
+                self.fitted[index], self.scores[index] = replace(point, value=value), value
+
+    def fit_grid(self, starts: Array) -> list[Point]:
+        """Fit the first grid. Returns the maxima that lie beyond the losses, to which the family's starts lead."""
+        losses, likelihood = self.losses, self.space.likelihood
+        ranks = np.searchsorted(np.cumsum(losses.w), np.linspace(0, 1 - 1e-9, _GRID) * losses.n)
+        tied = np.argsort(-losses.w, kind="stable")[:_TIES]
+        tied = tied[losses.w[tied] > 2 * np.median(losses.w)]
+        grid = np.arange(losses.x.size) if losses.x.size <= _ALL_FITTED else np.union1d(ranks, tied)
+        rough = self._condensed(grid, _ROUGH)
+        f, name = self._objective(rough), likelihood.free[self.j].name
+
+        def offered(x: float) -> Array:
+            if not self.others:
+                return np.empty((1, 0))
+            rows = offered_rows(likelihood.fixing(name, x), rough)
+            return rows if len(rows) else np.delete(self.space.values(starts[:1]), self.j, axis=1)
+
+        rows = [offered(x) for x in losses.x[grid]]
+        owners = np.repeat(grid, [len(each) for each in rows])
+        outside = starts[[not self.is_among_losses(u) for u in starts]]
+        u = np.vstack(
+            [self.space.positions(np.insert(np.concatenate(rows), self.j, losses.x[owners], axis=1)), outside]
         )
-        borrowed[:, j] = own[:, j]
-        nodes.clear()
-        record(
-            again,
-            maximise(f, np.where((f(own) > f(borrowed))[:, None], own, borrowed), others, rounds=10, tolerance=0.02),
-        )
+        owners = np.append(owners, np.full(len(outside), -1))
+        if losses.x.size > _ALL_STARTS:
+            order = np.lexsort((-f(u), u[:, self.j]))
+            kept = order[np.append(True, np.diff(u[order, self.j]) != 0) | np.isin(owners[order], tied)]
+            u, owners = u[kept], owners[kept]
+        ends = maximise(f, u, self.others, rounds=12, tolerance=0.02, give_up_below=10)
+        self._record(owners[owners >= 0], [end for end, owner in zip(ends, owners, strict=True) if owner >= 0])
+        return self._beyond_losses(ends, f)
 
-    def between(indices: Array) -> Array:
-        known = np.array(sorted(nodes))
-        table = np.array([space.unfold(nodes[index].u) for index in known])
-        u = np.array([np.interp(kinks[indices], kinks[known], column) for column in table.T]).T
-        u[:, j] = kinks[indices]
+    def _beyond_losses(self, ends: Sequence[Point], f: Objective) -> list[Point]:
+        """Free iterations from the peaks of the profile that lie at or beyond the first or the last loss."""
+        best = {p.u[self.j]: p for p in sorted(ends, key=lambda p: (p.u[self.j], p.value))}
+        values = np.array([-np.inf, *(p.value for p in best.values()), -np.inf])
+        peaks = (values[1:-1] >= np.maximum(values[:-2], values[2:])) & (values[1:-1] > values.max() - _OUTSIDE_MARGIN)
+        first, last = np.sort(self.kinks[[0, -1]])
+        u = np.array(
+            [p.u for p, peak in zip(best.values(), peaks, strict=True) if peak and not first < p.u[self.j] < last]
+        )
+        if not u.size:
+            return []
+        u[:, self.j] += _BESIDE * np.where(u[:, self.j] <= first, -1, 1)
+        points = maximise(f, u, range(u.shape[1]), rounds=20, tolerance=1e-3, unfold=self.space.unfold)
+        values = self.space.objective(self.data)(np.array([p.u for p in points]))
+        return [replace(p, value=value, converged=False) for p, value in zip(points, values, strict=True)]
+
+    def _promising(self, known: Array, most: int, margin: float = _MARGIN) -> tuple[Array, int]:
+        """Up to `most` losses, evenly spread, from the gaps between `known` ones that may hold the best; of how many.
+
+        Within a gap the profile may rise above its ends by about as much as either stands above its own neighbours.
+        """
+        high = self.scores[known] + np.maximum(self._bulges(known), 0.0) / 2 > np.nanmax(self.scores) - margin
+        gaps = [np.arange(known[i] + 1, known[i + 1]) for i in np.flatnonzero(high[:-1] | high[1:])]
+        indices = np.concatenate([np.empty(0, dtype=int), *gaps])
+        if indices.size <= most:
+            return indices, indices.size
+        return indices[((np.arange(most) + 0.5) * indices.size / most).astype(int)], indices.size
+
+    def _between(self, indices: Array) -> Array:
+        """Coordinates at these losses, interpolated from the fitted ones."""
+        known = np.array(sorted(self.fitted))
+        table = self.space.unfold(np.array([self.fitted[index].u for index in known]))
+        x = np.log(self.losses.x) if self.losses.x[0] > 0 else self.losses.x
+        u = np.array([np.interp(x[indices], x[known], column) for column in table.T]).T
+        u[:, self.j] = self.kinks[indices]
         return u
 
-    most = int(np.clip(_DENSITIES_PER_PASS / data.size, 16, 200))
-    for _ in range(12):
-        scores[list(nodes)] = [point.value for point in nodes.values()]
-        if (fresh := _promising(scores, most)).size:
-            scores[fresh] = f(between(fresh))
-        order = np.argsort(-scores)[: min(most // 3, np.count_nonzero(scores > -np.inf))]
-        leaders = order[:_POLISHED][~polished[order[:_POLISHED]]]
-        if not (leaders.size or fresh.size):
-            break
-        if leaders.size:
-            record(leaders, maximise(f, between(leaders), others, rounds=20, tolerance=1e-4, give_up_below=1))
+    def _fit(self, indices: Array, size: int, tolerance: float) -> None:
+        """Fit the other coordinates at these losses, from the likeliest of their neighbours' and the mean of those."""
+        known, f = np.array(sorted(self.fitted)), self._objective(self._condensed(indices, size))
+        above = np.minimum(np.searchsorted(known, indices), known.size - 1)
+        neighbours = [[self.fitted[known[i]] for i in side] for side in (above, np.maximum(above - 1, 0))]
+        u = np.array([self._between(indices), *([point.u for point in side] for side in neighbours)])
+        u[..., self.j] = self.kinks[indices]
+        u = u[f(u.reshape(-1, u.shape[-1])).reshape(3, -1).argmax(axis=0), np.arange(indices.size)]
+        axes = np.array([point.axes for point in neighbours[0]]) if self.others else None
+        self._record(indices, maximise(f, u, self.others, axes=axes, rounds=10, tolerance=tolerance, give_up_below=3))
+
+    def refine(self) -> None:
+        """Fit more losses where the profile may be highest, for as long as that narrows the search."""
+        before = np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            fresh, count = self._promising(np.array(sorted(self.fitted)), _REFINEMENT)
+            if not count or count > before / 2 or (count <= _SCORED * 3 and before < np.inf):
+                return
+            self._fit(fresh, _ROUGH, tolerance=0.02)
+            before = count
+
+    def best(self) -> Point:
+        """Score the losses that are left, and fit the leaders in full, until the leader is one that has been."""
+        polished = np.zeros(self.kinks.size, dtype=bool)
+        margin = _MARGIN
+        for _ in range(_MOST_PASSES):
+            fresh, count = self._promising(np.flatnonzero(~np.isnan(self.scores)), _SCORED, margin)
+            self._score(fresh)
+            margin = min(margin, _LEAST_MARGIN + _ROUGHNESS * self._roughness())
+            if count <= _SCORED:
+                break
+        for _ in range(_MOST_PASSES):
+            order = np.argsort(-self.scores)[: min(_SCORED // 4, np.count_nonzero(self.scores > -np.inf))]
+            if polished[order[0]]:
+                break
+            leaders = np.sort(order[~polished[order]][:_POLISHED])
+            self._fit(leaders, _CLOSE, tolerance=1e-4)
             polished[leaders] = True
-            scores[order] = np.maximum(scores[order], f(between(order)))
-    return max(nodes.values(), key=lambda point: point.value)
+            self._score(np.sort(order[~polished[order]]))
+        return max(self.fitted.values(), key=lambda point: point.value)
 
+    def _roughness(self) -> float:
+        """How far the scores near the best stand from the line between their neighbours, at most."""
+        known = np.flatnonzero(~np.isnan(self.scores))
+        near = np.abs(np.arange(known.size) - np.argmax(self.scores[known])) <= _SCORED // 10
+        return float(np.abs(self._bulges(known)[near]).max())
 
-def _promising(scores: Array, most: int) -> Array:
-    """Up to `most` indices, evenly spread, from the gaps beside those that score near the best."""
-    scanned = np.flatnonzero(~np.isnan(scores))
-    high = scores[scanned] > np.nanmax(scores) - _MARGIN
-    gaps = np.flatnonzero(high[:-1] | high[1:])
-    indices = np.concatenate([np.arange(scanned[i] + 1, scanned[i + 1]) for i in gaps] or [np.empty(0, dtype=int)])
-    return indices[:: indices.size // most + 1]
+    def _bulges(self, known: Array) -> Array:
+        """How far each of these scores stands above the line between its neighbours'."""
+        scores, bulges = np.maximum(self.scores[known], -1e300), np.zeros(known.size)
+        share = (known[1:-1] - known[:-2]) / (known[2:] - known[:-2])
+        bulges[1:-1] = scores[1:-1] - scores[:-2] - share * (scores[2:] - scores[:-2])
+        return bulges
+
+    def _score(self, indices: Array) -> None:
+        """The error of condensing is nearly the same at each of these losses, and is measured at the best fitted one."""
+        if indices.size:
+            top = max(self.fitted, key=lambda index: self.fitted[index].value)
+            f = self._objective(self._condensed(np.union1d(indices, top), _CLOSE))
+            values = f(np.vstack([self._between(indices), self.fitted[top].u]))
+            self.scores[indices] = np.fmax(self.scores[indices], values[:-1] - values[-1] + self.fitted[top].value)
 
 
 def onto_losses(values: Array, losses: Array) -> Array:
     """Undo the rounding of a trip through the coordinates: at a cusp, even the last digit costs likelihood."""
     above = losses[np.minimum(np.searchsorted(losses, values - 1e-13 * np.abs(values)), losses.size - 1)]
     return np.where(np.abs(above - values) <= 1e-13 * np.abs(values), above, values)
-
-
-def _on_losses(space: Space, j: int, data: Observations, losses: Array) -> Objective:
-    def f(u: Array) -> Array:
-        rows = space.values(u)
-        rows[:, j] = onto_losses(rows[:, j], losses)
-        return space.likelihood(rows, data)
-
-    return f

@@ -15,7 +15,7 @@ from lossreg._errors import LossregError
 from lossreg._fitting.likelihood import Likelihood
 from lossreg._fitting.parametric import Parametric
 from lossreg._fitting.search.candidates import attainable, local_maxima
-from lossreg._fitting.search.divergence import SearchResult, local_search
+from lossreg._fitting.search.divergence import SearchError, SearchResult, local_search
 from lossreg._fitting.search.kinks import onto_losses, with_kinks
 from lossreg._fitting.search.profile import NEGLIGIBLE
 from lossreg._fitting.search.space import Space
@@ -84,13 +84,12 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
             return _search_integers(likelihood, data, j, rows[0, j])
     space = Space.around(likelihood, rows, coarse)
     starts = space.positions(rows)
-    if kinked is not None:  # the kinks are at the losses themselves, so those cannot be condensed
-        medium = fine = replace(fine, exact=data.exact.merged())
-
-    smooth = local_maxima(space, starts, coarse, medium, fine, kinked is not None or not likelihood.starts(coarse))
-    candidates = (
-        [(p, everything) for p in smooth] if kinked is None else with_kinks(space, kinked, fine, coarse, smooth)
-    )
+    if kinked is None:
+        smooth = local_maxima(space, starts, coarse, medium, fine, blind=not likelihood.starts(coarse))
+        candidates: list[tuple[Point, Sequence[int]]] = [(point, everything) for point in smooth]
+    else:  # the kinks are at the losses themselves, so those cannot be condensed
+        medium = replace(medium, exact=data.exact.merged())
+        candidates = with_kinks(space, kinked, medium, starts)
     result, free = _highest(space, medium, candidates, starts[0], fine)
     if result is None:
         return Outcome(space.params(starts[0]), np.inf, spike=True)
@@ -98,12 +97,13 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
         result, free = onto_boundaries(space, space.objective(medium), result.point, free)
     if result.diverging:
         return Outcome(space.params(result.point.u), result.point.value / share, result.diverging)
-    if kinked is not None:
-        values = space.values(result.point.u)
-        values[kinked] = onto_losses(values[kinked], medium.exact.x)
-        params = likelihood.params(values.tolist())
-        return Outcome(params, likelihood.at(params, data))
-    return _outcome(space, result.point, data) if medium is data else polish(space, result.point, free, data, fine)
+    if medium is data:
+        return _outcome(space, result.point, data)
+    if kinked is not None:  # only the tails were condensed, and a kink leaves the maximum no more exact than this
+        if abs((outcome := _outcome(space, result.point, data)).loglik - result.point.value) < _CONDENSING_ERROR:
+            return outcome
+        fine = replace(fine, exact=medium.exact)
+    return polish(space, result.point, free, data, fine)
 
 
 def _highest(
@@ -120,7 +120,12 @@ def _highest(
         record = best[0].point.value + 0.1 * NEGLIGIBLE if best[0] else -np.inf
         known = len(finished) == _MOST_LOCAL_SEARCHES or any(result.in_basin(space, point) for result in finished)
         if attainable(point) > record + 10 * NEGLIGIBLE and not known:
-            finished.append(result := local_search(space, data, point, free, origin))
+            try:
+                finished.append(result := local_search(space, data, point, free, origin))
+            except SearchError as error:
+                if error.value > record:
+                    raise
+                continue
             if result.point.value > record and not is_spike(space, result.point, fine):
                 best = result, free
     return best
@@ -160,6 +165,9 @@ def polish(
 
 def _outcome(space: Space, point: Point, data: Observations) -> Outcome:
     params = space.params(point.u)
+    for parameter in space.likelihood.free:
+        if parameter.search == "kinks" and data.exact.x.size:
+            params[parameter.name] = float(onto_losses(np.array(params[parameter.name]), np.sort(data.exact.x)))
     return Outcome(params, space.likelihood.at(params, data))
 
 
@@ -198,7 +206,11 @@ def maximum(likelihood: Likelihood, data: Observations) -> Outcome:
     elif found := likelihood.own_fit(data):
         params = likelihood.params([float(found[parameter.name]) for parameter in likelihood.free])
     else:
-        outcome = search(likelihood, data)
         diverging, loglik = likelihood.asymptote(data) or ({}, -np.inf)
+        try:
+            outcome = search(likelihood, data)
+        except SearchError as error:  # the ridge that it lost may be the one that the family knows
+            if loglik < (outcome := Outcome(error.params, likelihood.at(error.params, data))).loglik - NEGLIGIBLE:
+                raise
         return Outcome(outcome.params, loglik, dict(diverging)) if loglik > outcome.loglik - NEGLIGIBLE else outcome
     return Outcome(params, likelihood.at(params, data))
