@@ -47,7 +47,8 @@ _SAME_PATH = 0.1  # two iterations that pass this close go on to the same maximu
 # Trial steps. Stretching scales all of Newton's step. Clipping shortens it along a ridge but not across it.
 _STRETCH = np.array([2.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.5, 0.25, 0.06, 0.004])[:, None]
 _CLIP = np.array([1.0, 1.0, 0.5, 0.25, 0.12, 0.05, 1.0, 0.5, 0.3, 1.0])[:, None]
-_NEWTON = slice(1, 2)  # the trial that is Newton's step itself
+_NEWTON = np.arange(len(_STRETCH)) == 1  # the trial that is Newton's step itself
+_AGREEMENT, _TRUSTED_STEP = 0.2, 0.5  # after a gain within this share of the prediction, so short a step is not doubted
 
 
 @dataclass(frozen=True)
@@ -172,6 +173,7 @@ def maximise(
         return [Point(u[i], value[i], None, True, np.empty(0), 0.0) for i in range(count)]
     frames = np.array(np.broadcast_to(_FIRST_AXIS * np.eye(size) if axes is None else axes, (count, size, size)))
     converged, variances, gain = np.zeros(count, dtype=bool), np.ones((count, size)), np.full(count, np.inf)
+    trusted_next = np.zeros(count, dtype=bool)
     active, paths = np.flatnonzero(value > -np.inf), _Paths(*u.shape)
     for turn in range(rounds):
         if not active.size:
@@ -193,6 +195,7 @@ def maximise(
         lengths, spread = (np.abs(curvature) + 1) ** -0.5, 1 / (np.abs(curvature) + 1e-12)
         # Over differences much shorter than a standard error, rounding can pass for curvature.
         measured = (np.abs(directions.mT @ frames[active]).max(axis=2) > _LEAST_AXIS * lengths).all(axis=1)
+        measured |= tolerance > _NEGLIGIBLE_GAIN  # so rough a search is always followed by a finer one
         frames[active] = directions * lengths[:, None]
         variances[active], step = (directions**2 * spread[:, None]).sum(axis=2), gradient * spread
         # On a saddle there is no gradient to follow, so step off it.
@@ -205,21 +208,25 @@ def maximise(
         trials = np.repeat(u[active, None], len(_STRETCH), axis=1)
         trials[..., free] += (_STRETCH * np.minimum(np.maximum(step[:, None], -limit), limit)) @ directions.mT
         last = near & (predicted < max(tolerance, _LAST_GAIN))
-        trials = trials[:, _NEWTON] if last.all() else trials
-        values = f(trials.reshape(-1, u.shape[1])).reshape(trials.shape[:2]) if active.size else np.empty((0, 1))
+        # Where the quadratic model has just proved right, the other trials would be wasted.
+        trusted = (trusted_next[active] | last) & (curvature[:, 0] > 0) & (length < _TRUSTED_STEP)
+        tried, values = ~trusted[:, None] | _NEWTON, np.full(trials.shape[:2], -np.inf)
+        values[tried] = f(trials[tried]) if active.size else ()
         best = np.arange(active.size), values.argmax(axis=1)
         noise = _ROUNDING * np.abs(value[active])
-        gain[active] = values[best] - value[active]
+        before = value[active]
+        gain[active] = values[best] - before
         better = gain[active] > np.where(last, -noise, 0.0)
         u[active[better]], value[active[better]] = trials[best][better], values[best][better]
 
         least = np.where(length > _LONG_STEP, max(tolerance, _NEGLIGIBLE_GAIN), tolerance / 100)
-        stalled = gain[active] <= least + noise
+        stalled = (gain[active] <= least + noise) & (near | ~trusted)
+        trusted_next[active] = np.abs(2 * values[:, _NEWTON][:, 0] - 2 * before - predicted) < _AGREEMENT * predicted
         arrived = last | (stalled & near & (predicted < _NEGLIGIBLE_GAIN))
         converged[active] = arrived & measured
         going = np.where(arrived, ~measured, ~stalled) & (np.abs(u[active] - starts[active]).max(axis=1) < _FARTHEST)
         if turn >= _ROUNDS_BEFORE_ABANDONING:
-            going &= value[active] + _GAINS_TO_COME * gain[active] > value.max() - give_up_below
+            going &= value[active] + _GAINS_TO_COME * np.maximum(gain[active], 0.0) > value.max() - give_up_below
         if unfold and count > 1:
             paths.extend(active, unfold(u[active]), value[active])
             going &= paths.kept[active]

@@ -93,6 +93,8 @@ class _Weighted:
         if self.w.size < 2:
             return self
         keys = [*self._columns(), *(() if self.z is None else self.z.T)]
+        if len(keys) == 1 and keys[0][0] < keys[0][1] and (keys[0][:-1] < keys[0][1:]).all():
+            return self
         if len(keys) == 1 and (self.w == self.w[0]).all():
             x, counts = np.unique(keys[0], return_counts=True)
             return self._made([x], counts * self.w[0], None)

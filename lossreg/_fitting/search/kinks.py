@@ -227,7 +227,7 @@ class _KinkProfile:
         return bulges
 
     def _score(self, indices: Array) -> None:
-        """The error of condensing is nearly the same at each of these losses, and is measured at the best fitted one."""
+        """The error of condensing is nearly the same at all these losses, so it is measured at the best fitted."""
         if indices.size:
             top = max(self.fitted, key=lambda index: self.fitted[index].value)
             f = self._objective(self._condensed(np.union1d(indices, top), _CLOSE))

@@ -18,6 +18,7 @@ _LONGEST_PANEL = 7.0
 _LAST_DROP = 40.0  # beyond it lies under 1e-14 of the tail, for any shape from _LEAST_SHAPE up
 _LEAST_SHAPE = 0.25
 _MOST_PANELS = 10  # with more, the graded panels of `law.log_damped` are fewer
+_PANELS_AT_ONCE = 400  # few enough for the nodes to stay in the processor's cache
 _LEAST_SHARE = 2e-3  # a closed form that gives a smaller share as 1 - something has lost three digits
 _FARTHEST_DROP = 1e6  # further out, what the drop gains along a panel is lost in its rounding
 
@@ -182,7 +183,8 @@ class GeneralizedGaussian(Baseline):
 
     def tail_and_share(self, u: Array, alpha: Any, beside: Array) -> tuple[Array, Array]:
         """Both from one quadrature in y = log(s / u), in which the drop at s is that at u times e^(shape y)."""
-        fallen = self.drop(u)
+        if not (fallen := self.drop(u)).size:
+            return fallen, fallen
         length = np.log1p(_LAST_DROP / fallen) / self.shape
         panels = np.ceil(length * np.maximum(self.shape, 1) / _LONGEST_PANEL)
         usable = (panels <= _MOST_PANELS) & (fallen < _FARTHEST_DROP) & (self.shape >= _LEAST_SHAPE)
@@ -190,13 +192,11 @@ class GeneralizedGaussian(Baseline):
         width, first = length / panels, np.cumsum(counts) - counts
         columns = np.empty((4, *usable.shape))
         columns[0], columns[1], columns[2], columns[3] = width, self.shape, fallen, 0.5 * alpha * u
-        step, shape, start, sinh = np.repeat(columns.reshape(4, -1), counts, axis=1)[..., None]
-        y = step * ((np.arange(len(step)) - np.repeat(first, counts))[:, None] + _NODES)
-        growth = np.exp(y)
-        masses = growth * np.exp(start - start * (np.exp(shape * y) if np.any(self.shape != 1) else growth))
-        sinh = sinh * growth
-        squares = 1 + sinh * sinh
-        sums = [masses @ _WEIGHTS, (masses / (squares + sinh * np.sqrt(squares))) @ _WEIGHTS]
+        table = np.vstack([np.repeat(columns.reshape(4, -1), counts, axis=1), np.arange(counts.sum())])
+        table[4] -= np.repeat(first, counts)
+        sums = np.hstack(
+            [_on_panels(*table[:, i : i + _PANELS_AT_ONCE]) for i in range(0, counts.sum(), _PANELS_AT_ONCE)]
+        )
         whole, damped = np.add.reduceat(sums, first, axis=1).reshape(2, *usable.shape)
         tail = self.log_peak - fallen + np.log(u * width * whole)
         tail = replace(tail, ~usable, lambda u, shape: GeneralizedGaussian(shape).logsf(u), u, self.shape)
@@ -210,3 +210,14 @@ class GeneralizedGaussian(Baseline):
 
     def draw_magnitude(self, size: int, rng: np.random.Generator) -> Array:
         return np.exp(self.log_u_at(rng.standard_gamma(1 + 1 / self.shape, size))) * rng.random(size)
+
+
+def _on_panels(width: Array, shape: Array, fallen: Array, sinh: Array, place: Array) -> Array:
+    """The two integrals of `GeneralizedGaussian.tail_and_share` over each panel, which is `place` widths from u."""
+    y = (place + _NODES[:, None]) * width
+    growth = np.exp(y)
+    masses = growth * -fallen if (shape == 1).all() else np.exp(y * shape) * -fallen
+    masses = np.exp(np.add(masses, fallen, out=masses), out=masses) * growth
+    sinh = np.multiply(growth, sinh, out=growth)
+    squares = sinh * sinh + 1
+    return np.array([_WEIGHTS @ masses, _WEIGHTS @ (masses / (np.sqrt(squares) * sinh + squares))])
