@@ -112,12 +112,18 @@ def find_layout(head: list[Row], wanted: Sequence[str], header_row: int | None) 
     names = [] if header is None else [shown(cell) for cell in head[header]]
     width = max(map(len, body), default=0) if header is None else len(names)
     names += [""] * (width - len(names))
-    cells = Counter(column for row in body for column in filled(row))
+    cells = Counter(j for row in body for j in filled(row) if not _is_missing(row[j]))
     amounts = Counter(column for found in numbers[start:] for column in found)
     # Be generous, or a column of damaged losses would leave the claim numbers as the only choice.
-    numeric = [i for i in range(width) if amounts[i] > cells[i] / 5 or _LOSS_NAME.fullmatch(key(names[i]))]
+    numeric = [i for i in range(width) if amounts[i] > cells[i] / 5]
+    settled = any(kind_of(names[i]) == "amount" for i in numeric)
+    numeric = [i for i in range(width) if i in numeric or (names_losses(names[i]) and (amounts[i] or not settled))]
     padded = all(len(row) > width for row in body)
     return Layout(header, start, names, numeric, usual, width, sum(map(bool, numbers[start:])), padded, body)
+
+
+def _is_missing(cell: str) -> bool:
+    return MISSING.fullmatch(cell.strip().casefold()) is not None or is_dash(cell)
 
 
 def _is_units(row: Row) -> bool:
@@ -156,8 +162,7 @@ def _find_header(head: list[Row], numbers: list[set[int]], usual: set[int], want
         if numbers[i] and not named:
             after_data = after_data or columns >= usual
             continue
-        words = {j for j in columns - numbers[i] if not (MISSING.fullmatch(keys[j]) or _DATE.fullmatch(keys[j]))}
-        words = {j for j in words if not is_dash(row[j])}
+        words = {j for j in columns - numbers[i] if not (_is_missing(row[j]) or _DATE.fullmatch(keys[j]))}
         of_losses, familiar = any(map(names_losses, row)), sum(map(is_familiar, row))
         like_data = any((j, _pattern(row[j])) in data for j in columns)
         like_data = like_data or (bool(words & numeric) and all(_SPOILT.match(keys[j]) for j in words & numeric))

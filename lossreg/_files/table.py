@@ -16,7 +16,7 @@ from lossreg._files.formats import Workbook, open_workbook
 from lossreg._files.formats.packed import unpack
 from lossreg._files.formats.parquet import is_parquet, parquet_blocks
 from lossreg._files.formats.text import DelimitedText
-from lossreg._files.headings import evident_column, key, option_for
+from lossreg._files.headings import evident_column, key, kind_of, option_for
 from lossreg._files.labels import labelled_rows
 from lossreg._files.layout import Layout, describe, filled, find_layout
 from lossreg._files.limits import MAX_COLUMNS, MAX_ROWS
@@ -190,31 +190,40 @@ def _choose_columns(table: Table, wanted: Mapping[str, str]) -> None:
         raise LossregError("The file is empty." if table.sheet is None else f"The sheet {quote(table.sheet)} is empty.")
     table.positions = {option: layout.find(name, f"--{option.split()[0]}") for option, name in wanted.items()}
     if "column" not in wanted:
-        free = [i for i in layout.numeric if i not in table.positions.values()]
-        cells = {i: [row[i] for row in layout.body if i < len(row) and row[i].strip()] for i in free}
-        if len(free) > 1 and (evident := evident_column({i: layout.names[i] for i in free}, cells)) is not None:
-            table.notes.append(f"Took column {layout.label(evident)} for the losses. --column chooses another.")
-            if unused := {i: f"--{o}" for i in free if (o := option_for(layout.names[i])) and o not in wanted}:
-                table.notes[-1] += "".join(
-                    f" Column {layout.label(i)} is used only with {o}." for i, o in unused.items()
-                )
-            free = [evident]
-        if len(free) > 1:
-            listed = ", ".join(map(layout.label, free[:30])) + ", ..." * (len(free) > 30)
-            unsplit = table.separator == "," and layout.header is None
-            raise LossregError(
-                f"Several columns hold numbers: {listed}. Name the one with the losses, with --column."
-                + " If the commas are inside the numbers, pass --decimal comma or --decimal point." * unsplit
-            )
-        if not free and layout.width > 1:
-            raise LossregError("No column holds numbers that could be the losses. Name one with --column.")
-        table.positions["column"] = free[0] if free else 0
+        table.positions["column"] = _find_losses(table)
     for option, position in table.positions.items():
         if option != "column" and position == table.positions["column"]:
             raise LossregError(
                 f"Column {layout.label(position)} holds the losses, so it cannot also be --{option.split()[0]}."
             )
     table.columns = {option: Column(layout.label(position)) for option, position in table.positions.items()}
+
+
+def _find_losses(table: Table) -> int:
+    """The column of losses, among those that no option names."""
+    layout = table.layout
+    free = [i for i in layout.numeric if i not in table.positions.values()]
+    if not free and layout.width > 1:
+        raise LossregError("No column holds numbers that could be the losses. Name one with --column.")
+    if len(free) < 2:
+        found = free[0] if free else 0
+        if kind_of(layout.names[found]) == "label":
+            table.notes.append(f"Took column {layout.label(found)} for the losses, since no other holds numbers.")
+        return found
+    cells = {i: [row[i] for row in layout.body if i < len(row) and row[i].strip()] for i in free}
+    if (evident := evident_column({i: layout.names[i] for i in free}, cells)) is None:
+        listed = ", ".join(map(layout.label, free[:30])) + ", ..." * (len(free) > 30)
+        unsplit = table.separator == "," and layout.header is None
+        raise LossregError(
+            f"Several columns hold numbers: {listed}. Name the one with the losses, with --column."
+            + " If the commas are inside the numbers, pass --decimal comma or --decimal point." * unsplit
+        )
+    note = f"Took column {layout.label(evident)} for the losses. --column chooses another."
+    for i in free:
+        if (option := option_for(layout.names[i])) and option not in table.positions:
+            note += f" Column {layout.label(i)} is used only with --{option}."
+    table.notes.append(note)
+    return evident
 
 
 def _add_rows(table: Table, block: Block) -> None:

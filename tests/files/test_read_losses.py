@@ -191,3 +191,13 @@ def test_an_amount_with_a_date_of_its_own_is_a_loss_even_if_it_adds_up():
     text = listed("date,loss", [f"2020-01-0{day},{amount}" for day, amount in enumerate(amounts, 1)])
     assert len(read(f"{text}\n2020-01-06,2566.75")) == 6
     assert len(read(f"{text}\nÖsszesen,2566.75")) == 5
+
+
+@pytest.mark.parametrize("heading", ["damage", "pdi"])
+def test_a_column_of_mostly_dashes_does_not_leave_the_years_as_the_losses(heading):
+    text = listed(f"year,{heading}", [f"{2000 + i},{50 if i == 3 else '-'}" for i in range(12)])
+    assert read(text).values.tolist() == [50]
+
+
+def test_a_column_of_claim_references_is_no_rival():
+    assert read("claim,amount\nC1,5\nC2,6").notes == []
