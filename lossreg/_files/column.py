@@ -24,7 +24,7 @@ UNCALCULATED = "<formula with no cached value>"
 # Some cells of a column: their texts with BETWEEN between them, or numbers that the file stores as such, NaN for blank.
 Chunk = str | NDArray[np.float64]
 
-_TIME_OF_DAY = re.compile(r"[ T][0-9]{1,2}:[0-9:.]+(?![^\0])")
+_TIME_OF_DAY = re.compile(r"[ T][0-9]{1,2}:[0-9:.]+(?: ?[AaPp][Mm])?(?:Z| ?[-+][0-9:]{2,5}| UTC)?(?![^\0])")
 _NINES = bytes.maketrans(b"12345678", b"99999999")
 _NINE, _ZERO = b"90"
 

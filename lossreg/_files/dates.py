@@ -286,7 +286,7 @@ def _readings(cell: str) -> dict[Order, _Date]:
         text = f"{text[:-6]}/{text[-6:-4]}/{text[-4:]}"
     fields = _FIELDS.findall(text) if _PUNCTUATION.fullmatch(text) else []
     if len(fields) == 2:
-        year, month = fields if len(fields[0]) == 4 or fields[1] in _MONTHS else fields[::-1]
+        year, month = fields if len(fields[0]) == 4 and fields[0].isdigit() else fields[::-1]  # 20-Jan has no year.
         date = _date(year, month, "1", "M") if len(year) == 4 or month in _MONTHS else None
         return dict.fromkeys(ORDERS, date) if date else {}
     if len(fields) != 3:
