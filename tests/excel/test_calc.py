@@ -9,12 +9,14 @@ from unittest import mock
 
 import openpyxl
 import pytest
+from openpyxl.packaging.relationship import Relationship
+from openpyxl.workbook.external_link.external import ExternalBook, ExternalLink
 from pyopenvba import ExcelFile
 from scipy import stats
 
 from excel.books import Calculated, calc, edit, make, pack, parts
 from lossreg import LossregError, Model
-from lossreg_excel._functions import Function
+from lossreg_excel._functions import Function, functions
 from lossreg_excel._hosts.calc.recalculation import recalculate
 
 MODEL = '"empirical(values=[1, 2, 3, 6])"'
@@ -29,9 +31,11 @@ def as_saved_by_excel(content):
     return pack(files | {"xl/calcChain.xml": chain})
 
 
-@pytest.mark.parametrize(
-    "prefix", ["", "[1]!", "_xludf.", "_xll.", "lossreg.xlam!", r"'C:\Users\O''Hara (x)\lossreg.xlam'!", "[1]!_xludf."]
-)
+WINDOWS = ["[1]!", "_xludf.", "_xll.", "lossreg.xlam!", r"'C:\Users\O''Hara (x)\lossreg.xlam'!", "[1]!_xludf."]
+OTHER_HOSTS = ["_XLUDF.", "org.lossreg.Functions.", "_xldudf_", "_xldudf_XLWINGS_", "[2]!_xldudf_MY_TOOLS_"]
+
+
+@pytest.mark.parametrize("prefix", ["", *WINDOWS, *OTHER_HOSTS])
 def test_saved_prefixes_are_understood_and_kept(prefix):
     formula = f'=1+{prefix}loss_mean({MODEL})&" [1]!TVAR(,)"'
     book = calc({"A1": formula})
@@ -39,9 +43,87 @@ def test_saved_prefixes_are_understood_and_kept(prefix):
     assert book.formula("A1") == formula
 
 
+@pytest.mark.parametrize("prefix", [*WINDOWS, *OTHER_HOSTS])
+def test_a_copy_has_plain_names(prefix):
+    def formulas(prefix):
+        cells = {"A1": f'={prefix}LOSS_MEAN({MODEL})&" <[1]!TVAR("&Half', "A2": f"=_xll.OTHER({prefix}TVAR(A1,1))"}
+        return make(cells, {"Half": f"={prefix}LOSS_MEAN({MODEL})/2"})
+
+    copy = recalculate(formulas(prefix), functions(), plain_names=True).content
+    assert parts(copy) == parts(recalculate(formulas(""), functions()).content)
+    assert Calculated(copy)["A1"] == "3 <[1]!TVAR(1.5"
+
+
+def test_a_namespace_is_not_taken_out_of_a_name():
+    book = calc({"A1": [1, 2, 3, 6], "B1": '=INDEX(_xldudf_FIT_CAPITAL("exponential",A1:A4,2),4,2)'})
+    assert book["B1"] == 2
+    assert "OTHER" in calc({"A1": "=_xldudf_ACME_OTHER(1)"}).skipped["S!A1"]
+
+
+@pytest.mark.parametrize(("other", "links"), [("=1", 0), ("=[1]Rates!A1", 1)])
+def test_the_link_to_the_add_in_goes_unless_one_is_in_use(other, links):
+    book = openpyxl.Workbook()
+    book.active.append([f"=[1]!LOSS_MEAN({MODEL})", other])
+    link = ExternalLink(ExternalBook(id="rId1"))
+    link.file_link = Relationship(type="externalLinkPath", Target="lossreg.xlam", TargetMode="External")
+    book._external_links.append(link)
+    book.save(content := io.BytesIO())
+    copy = recalculate(content.getvalue(), functions(), plain_names=True).content
+    assert len(openpyxl.load_workbook(io.BytesIO(copy))._external_links) == links
+    assert any(b"externalLink" in part for part in parts(copy).values()) == links
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "A{r}*10+A$1+SUM($A$1:A{r})",
+        "LEV($A$1:$A$4,A{r})+LOG10(A{r})+ROW()",
+        'LEN("A{r}A{r}")+\'My data\'!B{r}&"B{r}"',
+        "SUM(ROW(A$1:A{r}))+Left",
+        "Claims[@loss]&Claims[[#Headers],[loss]]",
+        "SUM('My data'!{r}:{r})",
+        "LARGE($A$1:$A$4,INDEX($E$1:$E$4,ROW()))",
+        "TVAR($A$1:$A$4,A{r}/5)",
+    ],
+)
+def test_a_formula_filled_down_gives_what_each_copy_gives_alone(formula):
+    def prepare(book, sheet, data):
+        data.add_table("A1:B5", {"name": "Claims", "columns": [{"header": "loss"}, {"header": "a [b]"}]})
+
+    def results(rows):
+        cells = {f"B{r}": f"={formula.format(r=r)}" for r in rows}
+        book = calc(DATA | {"A1": [1, 2, 4, 8], "E1": [4, 3, 2, 1]} | cells, {"Left": "=S!XFD1"}, prepare)
+        return [(book[cell], getattr(book.errors.get(f"S!{cell}"), "reason", None)) for cell in cells]
+
+    assert results([2, 3, 4]) == results([2]) + results([3]) + results([4])
+
+
+@pytest.mark.parametrize(
+    "rewrite",
+    [
+        lambda xml: xml.replace("<f>", "<!-- <f>9</f> --><f><![CDATA[0+]]>"),
+        lambda xml: xml.replace('"', "'").replace("><", ">\n  <").replace("</c>", "</c >"),
+        lambda xml: xml.replace("&lt;", "&#x3C;").replace("<v>2</v>", "<v>2</v></c><c r='AA1' s='0' /><c r='AB1'>"),
+        lambda xml: xml.replace("UTF-8", "UTF-16").encode("utf-16"),
+    ],
+    ids=["comments", "spacing", "entities", "utf-16"],
+)
+def test_xml_written_in_other_ways(rewrite):
+    files = parts(make({"A1": 2, "A2": '=A1&"<\u00e9"'}))
+    sheet = rewrite(files["xl/worksheets/sheet1.xml"].decode())
+    files["xl/worksheets/sheet1.xml"] = sheet if isinstance(sheet, bytes) else sheet.encode()
+    assert Calculated(pack(files))["A2"] == "2<\u00e9"
+
+
+def test_a_plain_formula_from_libreoffice_holds_one_value():
+    content = make({"A1": [1, 2], "B1": "=FIT_EXPONENTIAL(A1:A2)", "B2": "=LOSS_MEAN(B1)"})
+    assert Calculated(edit(content, 'appName="xl"', 'appName="Calc"', "xl/workbook.xml"))["B2"] == 1.5
+
+
 @pytest.mark.parametrize(
     ("formula", "expected"),
     [
+        ("LOSS_MEAN('My data'!$A$1:INDEX('My data'!A:A,50))", 3),
         ("LOSS_MEAN('My data'!A:A)", 3),
         ("LOSS_MEAN('My data'!$A$1:$A$500)", 3),
         ("LOSS_MEAN(Losses)", 3),

@@ -64,10 +64,35 @@ def call(request):
 
 
 def cases():
-    """For each function but the fits: its arguments, and what Python says."""
+    """For each function but a family's own fit: its arguments, and what Python says."""
     m = lr.model(TEXT)
     year = lr.compound("poisson(mu=3)", m)
+    small, both = lr.model(SMALL), column(TEXT, SMALL)
+    treaty, terms = lr.excess_of_loss(3, m, 4, 5, 1, 2, [1, 0.5]), (3, TEXT, 4, 5, 1, 2, column(1, 0.5))
+    cells, light = lr.Portfolio({"a": "gamma(2, 1)", "b": "gamma(5, 2)"}), column("gamma(2, 1)", "gamma(5, 2)")
+    shares = list(cells.allocate(0.99).values())
+    alone = [[each.value_at_risk(0.99), each.tvar(0.99)] for each in (*cells.cells.values(), cells)]
+    losses, fit = column(*LOSSES), lr.fit("lognormal", LOSSES)
+    low, high = fit.interval("sigma")
     return {
+        "FIT_INTERVAL": (("Sigma", "lognormal", losses), [[low, fit.params["sigma"], high]]),
+        "LOSS_MATCH": (("gamma", 10, 0.5), str(lr.match("gamma", 10, cv=0.5))),
+        "LOSS_MATCH_QUANTILES": (
+            ("weibull", column(0.5, 0.9), column(2, 9)),
+            str(lr.match("weibull", quantiles={0.5: 2, 0.9: 9})),
+        ),
+        "LOSS_EMPIRICAL": ((column("x", 1, None, 4), column("n", 2, 9, 1)), str(lr.empirical([1, 4], [2, 1]))),
+        "LOSS_HISTOGRAM": ((column(0, 1, 4), column(2, 1)), str(lr.histogram([0, 1, 4], [2, 1]))),
+        "LOSS_MIXTURE": ((both, column(3, 1)), str(lr.mixture([m, small], [3, 1]))),
+        "LOSS_SPLICE": ((SMALL, TEXT, 4), str(lr.splice(small, m, 4))),
+        "LOSS_GROUND_UP": ((f"truncate({TEXT}, lower=2)",), TEXT),
+        "LOSS_RETAINED": ((TEXT, 2, 5), str(m.retained(2, 5))),
+        "LOSS_TOTAL": ((both,), str(lr.total([m, small]))),
+        "PORTFOLIO": ((light, 0.99), [[*row, share] for row, share in zip(alone, [*shares, sum(shares)], strict=True)]),
+        "PORTFOLIO_BOUNDS": ((light, 0.99), [list(cells.bounds(0.99))]),
+        "XOL_LOSS": (terms, str(treaty.model)),
+        "XOL_PREMIUM": (terms, treaty.premium),
+        "LOSS_EXPLAIN": (("LOSS_MEAN", "pareto(0.5, 1)"), "#NUM!: The result is infinite."),
         "LOSS_MODEL": (("Lognormal", 1, 0.8), str(m)),
         "LOSS_TRUNCATE": ((TEXT, None, 9), str(m.truncate(upper=9))),
         "LOSS_SHIFT": ((TEXT, 2), str(m.shift(2))),
@@ -98,11 +123,14 @@ def cases():
     }
 
 
-def test_every_function_but_the_fits_agrees_with_python(call):
+def test_every_function_but_the_tables_of_fits_agrees_with_python(call):
     for name, (arguments, expected) in cases().items():
         exact = isinstance(expected, str)
-        assert call(name, *arguments) == (expected if exact else pytest.approx(expected, rel=1e-14)), name
+        assert call(name, *arguments) == (expected if exact else pytest.approx(np.array(expected), rel=1e-14)), name
     assert [row[0] for row in call("LOSS_FAMILIES")] == lr.families()
+    tables = {"FIT", "FIT_AUTO", "FIT_CAPITAL", "FIT_COMPARE", "FIT_GOF", "FIT_POINTS", "FIT_THRESHOLDS"}
+    by_family = {function.name for function in sections({})["A fit for each family"]}
+    assert functions().keys() - by_family == {*cases(), *tables, "LOSS_FAMILIES"}
 
 
 @pytest.mark.parametrize("name", [function.name for function in sections({})["A fit for each family"]])
