@@ -30,8 +30,8 @@ STYLES = {
 }
 # The points of a chart of the losses. Each takes a call, so there are few.
 POINTS = 30
-# Blank rows that the data may hold before the formulas fall back on whole columns, which some hosts read slowly.
-_GAPS = 100
+# The ranges run this many rows past the count of losses: the least that takes them all in. Long ones are slow.
+_GAPS = (100, 1000, 10_000, 100_000)
 
 
 class Page:
@@ -143,11 +143,14 @@ class Workings(Page):
     def follow_data(self, loss_column):
         """The cells that fit the formulas to the length of the data, and to whether they have dates."""
         whole = f"Data!${loss_column}:${loss_column}"
-        self.add("Likely_rows", f"=MIN(COUNTA({whole})+{_GAPS},ROWS({whole}))")
-        covered = f"COUNTA(INDEX({whole},1):INDEX({whole},Likely_rows))=COUNTA({whole})"
-        self.add("Last_row", f"=IF({covered},Likely_rows,ROWS({whole}))")
+        self.add("Filled_rows", f"=COUNTA({whole})")
+        last = f"ROWS({whole})"
+        for gaps in reversed(_GAPS):
+            rows = f"MIN(Filled_rows+{gaps},ROWS({whole}))"
+            last = f"IF(COUNTA(INDEX({whole},1):INDEX({whole},{rows}))=Filled_rows,{rows},{last})"
+        self.add("Last_row", f"={last}")
         self.add("Has_dates", "=COUNTA(Data!$A:$A)>1")
-        mismatch = f"AND(Has_dates,COUNTA(Data!$A:$A)>COUNTA({whole}))"
+        mismatch = "AND(Has_dates,COUNTA(Data!$A:$A)>Filled_rows)"
         warning = "Some rows of the data have a date and no loss. Clear the old data before pasting new ones. "
         self.add("Data_warning", f'=IF({mismatch},"{warning}","")', "clip")
         self.book.define_name("Period", '=IF(Years="",Dates,Years)')

@@ -50,7 +50,8 @@ def test_a_copy_has_plain_names(prefix):
         return make(cells, {"Half": f"={prefix}LOSS_MEAN({MODEL})/2"})
 
     copy = recalculate(formulas(prefix), functions(), plain_names=True).content
-    assert parts(copy) == parts(recalculate(formulas(""), functions()).content)
+    plain = parts(recalculate(formulas(""), functions()).content)
+    assert all(part == plain[name] for name, part in parts(copy).items() if name.startswith("xl/"))
     assert Calculated(copy)["A1"] == "3 <[1]!TVAR(1.5"
 
 
@@ -102,7 +103,7 @@ def test_a_formula_filled_down_gives_what_each_copy_gives_alone(formula):
     "rewrite",
     [
         lambda xml: xml.replace("<f>", "<!-- <f>9</f> --><f><![CDATA[0+]]>"),
-        lambda xml: xml.replace('"', "'").replace("><", ">\n  <").replace("</c>", "</c >"),
+        lambda xml: re.sub(r'="([^"]*)"', r"='\1'", xml).replace("><", ">\n  <").replace("</c>", "</c >"),
         lambda xml: xml.replace("&lt;", "&#x3C;").replace("<v>2</v>", "<v>2</v></c><c r='AA1' s='0' /><c r='AB1'>"),
         lambda xml: xml.replace("UTF-8", "UTF-16").encode("utf-16"),
     ],

@@ -140,6 +140,8 @@ def test_every_fit_agrees_with_python(call, name):
         losses = [3, 4, 5, 4, 3, 5, 4, 6, 2, 4] if family == "binomial" else [0, 0, 1, 1, 2, 3, 5, 8, 0, 12]
     else:
         losses = np.random.default_rng(1).lognormal(1, 0.7, 30).round(3).tolist()
+        lowest, highest = lr.family(family).support if family in lr.families() else (0, math.inf)
+        losses = [max(lowest, 0) + (loss if math.isinf(highest) else loss / (loss + 3)) for loss in losses]
     table = call(name, column(*losses))
     try:
         fit = lr.fit(family, losses)

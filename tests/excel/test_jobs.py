@@ -26,7 +26,10 @@ def grid(value):
     """A list is a column, a list of lists a range, and anything else one cell."""
     rows = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
     rows = [row if isinstance(row, list) else [row] for row in rows]
-    return [[float(cell) if isinstance(cell, int | np.number) and cell is not True else cell for cell in row] for row in rows]
+    return [
+        [float(cell) if isinstance(cell, int | np.number) and cell is not True else cell for cell in row]
+        for row in rows
+    ]
 
 
 def call(name, *arguments):
@@ -160,7 +163,11 @@ def test_capital_has_pythons_figures():
     options = ("level", 0.99, "range", 0.8, "insurance", [[1e5, "unlimited"]])
     table = call("FIT_CAPITAL", "Auto", AMOUNTS, 10, 20_000, None, *options)
     found = labelled(table)
-    assert [table[0][0], found["low"], found["high"], found["tvar"]] == [year.value_at_risk, *year.range(0.8), year.tvar]
+    assert [table[0][0], found["low"], found["high"], found["tvar"]] == [
+        year.value_at_risk,
+        *year.range(0.8),
+        year.tvar,
+    ]
     assert (found["rate"], found["model"]) == (np.sum(AMOUNTS >= 20_000) / 10, str(year.model))
 
 
@@ -252,7 +259,9 @@ def test_goodness_of_fit_and_a_bootstrap_are_the_same_at_each_call():
     assert call("FIT_GOF", "gamma", LOSSES, None, None, "replicates", 19) == rows
     low, high = lr.bootstrap(fit, lambda each: each.model.tvar(0.9), 50, seed=3).interval(0.8)
     options = ("replicates", 50, "seed", 3, "level", 0.8)
-    assert call("FIT_INTERVAL", "TVaR(0.9)", "gamma", LOSSES, None, None, *options) == [[low, fit.model.tvar(0.9), high]]
+    assert call("FIT_INTERVAL", "TVaR(0.9)", "gamma", LOSSES, None, None, *options) == [
+        [low, fit.model.tvar(0.9), high]
+    ]
 
 
 def test_points_and_thresholds():
@@ -295,7 +304,15 @@ def test_any_error_can_be_explained():
         '=LOSS_EXPLAIN("TVARR")',
         "=LOSS_EXPLAIN(1/0)",
     ]
-    reasons = ["row 2, column 1: q=7", "'weights'", "q=8", "shape=-1", "no error", "mean TVAR?", "not come from lossreg"]
+    reasons = [
+        "row 2, column 1: q=7",
+        "'weights'",
+        "q=8",
+        "shape=-1",
+        "no error",
+        "mean TVAR?",
+        "not come from lossreg",
+    ]
     book = calc({"A1": [0.5, 7], "B1": formulas})
     assert [reason for reason, (found,) in zip(reasons, book["B1:B7"], strict=True) if reason not in found] == []
     call("LEV", "gamma(1, 1)", "lots")

@@ -330,7 +330,7 @@ _BUILDING = [
         "The model of a family with a given mean and coefficient of variation.",
         [
             FAMILY,
-            _number("mean", "The mean."),
+            _positive("mean", "The mean."),
             _number(
                 "cv", "The standard deviation over the mean. Omit it for a family of one parameter.", optional=True
             ),
@@ -345,7 +345,7 @@ _BUILDING = [
         [
             FAMILY,
             _named("levels", "Probability levels between 0 and 1.", reading.Losses),
-            _whole("amounts", "The quantile of one loss at each level."),
+            _named("amounts", "The quantile of one loss at each level."),
             FIXED,
         ],
         models.match_quantiles,
@@ -354,7 +354,7 @@ _BUILDING = [
         "LOSS_EMPIRICAL",
         "The model that gives each value its share of the weights. It has no tail beyond the largest.",
         [
-            _whole("values", "A range of amounts. Blanks and a header are skipped.", reading.Losses),
+            _named("values", "A range of amounts. Blanks and a header are skipped.", reading.Losses),
             _named("weights", "The weight of each value. Equal if omitted.", optional=True),
         ],
         models.empirical,
@@ -380,7 +380,7 @@ _BUILDING = [
         [
             _model("body", "The model of the losses up to the splice point."),
             _model("tail", "The model of the losses above it, on the same scale: shift a model of the excess first."),
-            _number("at", "The splice point."),
+            _positive("at", "The splice point."),
             _number("weight", "The probability of a loss up to the point. The body's own if omitted.", optional=True),
         ],
         lr.splice,
