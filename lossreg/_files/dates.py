@@ -285,7 +285,7 @@ def _readings(cell: str) -> dict[Order, _Date]:
     if re.fullmatch("[0-9]{7,8}", text):  # 31012020, perhaps stored as a number and so without its first zero
         text = f"{text[:-6]}/{text[-6:-4]}/{text[-4:]}"
     fields = _FIELDS.findall(text) if _PUNCTUATION.fullmatch(text) else []
-    if len(fields) == 2:
+    if len(fields) == 2 and not re.fullmatch(r"[0-9]{4}[.,][0-9]+", text):  # 2020.5 may be May or July.
         year, month = fields if len(fields[0]) == 4 and fields[0].isdigit() else fields[::-1]  # 20-Jan has no year.
         date = _date(year, month, "1", "M") if len(year) == 4 or month in _MONTHS else None
         return dict.fromkeys(ORDERS, date) if date else {}
@@ -294,10 +294,8 @@ def _readings(cell: str) -> dict[Order, _Date]:
     found = {order: _date(*(fields[order.index(part)] for part in "ymd")) for order in ORDERS}
     dates = {order: date for order, date in found.items() if date}
     # A year of four digits first, or a month's name, is read the same way whatever the rest of the column does.
-    if len(fields[0]) == 4 or fields[0] in _MONTHS or (fields[1] in _MONTHS and len(fields[2]) == 4):
-        return dict.fromkeys(ORDERS, next(iter(dates.values()))) if dates else {}
-    if fields[1] in _MONTHS and "dmy" in dates:
-        dates["mdy"] = dates["dmy"]
+    if dates and (len(fields[0]) == 4 or fields[0] in _MONTHS or fields[1] in _MONTHS):
+        return dict.fromkeys(ORDERS, next(iter(dates.values())))
     return dates
 
 
