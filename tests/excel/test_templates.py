@@ -115,5 +115,5 @@ def test_the_portfolio_finds_its_cells_and_follows_a_raised_threshold():
         {name: lr.capital(lr.fit("exponential", x, 30_000), 10, dates=dates).model for name, (x, dates) in fits.items()}
     )
     assert value("Annual_VaR") == pytest.approx(whole.value_at_risk(0.999), rel=1e-5)
-    assert value("Allocation")[:3] == pytest.approx([*whole.allocate(0.999).values(), None], rel=1e-4)
+    assert list(filter(None, value("Allocation"))) == pytest.approx(list(whole.allocate(0.999).values()), rel=1e-4)
     assert not result.errors
