@@ -208,7 +208,8 @@ class _Subject:
             heights = law.pdf(np.array([mode, law.mode()], dtype=float))
             _agree(f"The density at the mode hook's {mode:.7g}", heights[0], heights.max())
         if form := hooks.fact("canonical"):
-            slope = derivative(form.cumulant, np.array([form.theta]), 1e-3 * (abs(form.theta) or 1))
+            doubling = abs(law.mean()) / form.variance_function(law.mean())  # the move in theta that doubles the mean
+            slope = derivative(form.cumulant, np.array([form.theta]), 1e-3 * min(abs(form.theta) or 1, doubling or 1))
             _agree("The slope of the canonical hook's cumulant", slope, law.mean(), slack=1e-9)
             _agree("The canonical hook's variance", form.dispersion * form.variance_function(law.mean()), law.var())
 

@@ -113,11 +113,3 @@ def log_binomial(k: Any, rest: Any, p: Any, q: Any) -> Array:
     """The log probability of k successes and `rest` failures, with q = 1 - p given apart for its digits."""
     n = k + rest
     return log_poisson(k, n * p) + log_poisson(rest, n * q) - log_poisson(n, n)
-
-
-def log_beta_cdf(a: Any, b: Any, x: Any, one_minus_x: Any) -> Array:
-    """log I_x(a, b), or NaN where it underflows."""
-    small = np.broadcast_to(x < 0.5, np.broadcast(a, b, x).shape)
-    values = replace(np.zeros(small.shape), small, special.betainc, a, b, x)
-    values = replace(values, ~small, special.betaincc, b, a, one_minus_x)
-    return np.where(values > UNDERFLOW, np.log(values), np.nan)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from lossreg import Family, Observations, Parameter, Params, Tail, hookimpl
+from lossreg_families import _incomplete_beta as incomplete
 from lossreg_families._estimation import PARETO, log_moments
-from lossreg_families._special import Array, log_beta_cdf, log_complement, log_ratio, log_rising, unless_cancelled
+from lossreg_families._special import Array, log_complement, log_ratio, log_rising, unless_cancelled
 from lossreg_families.classical.hazard import FromHazard
 from lossreg_families.classical.pareto import Pareto
 
@@ -59,7 +60,7 @@ class Burr(FromHazard):
     def mean_excess(self, x: Array, params: Params) -> Array:
         outer, inner, scale = self.unpack(params)
         y = inner * log_ratio(x, scale)
-        share = log_beta_cdf((outer * inner - 1) / inner, 1 / inner, special.expit(-y), special.expit(y))
+        share = incomplete.log_lower((outer * inner - 1) / inner, 1 / inner, -y)
         mean = self.moment(1, params)
         middle = np.where(y < -600, unless_cancelled(mean - x, x), mean * np.exp(share + self.cumulative(x, params)))
         return np.where(y > 40, x / (outer * inner - 1), middle)

@@ -7,11 +7,13 @@ from typing import Literal
 
 import numpy as np
 from scipy import special
+from scipy.special import logit
 
 from lossreg import CanonicalForm, Family, NoMLEError, Observations, Parameter, Params, Tail, hookimpl
+from lossreg_families import _incomplete_beta as incomplete_beta
 from lossreg_families._estimation import mean_and_deviation
 from lossreg_families._incomplete_gamma import log_lower, log_upper
-from lossreg_families._special import Array, log_beta_cdf, log_binomial, log_poisson, unless_cancelled
+from lossreg_families._special import Array, log_binomial, log_poisson, unless_cancelled
 
 
 def _family(name: str, summary: str, *parameters: Parameter, **within: Literal["boundary"]) -> Family:
@@ -135,11 +137,11 @@ class NegativeBinomial(_Count):
 
     @hookimpl
     def logcdf(self, x: Array, params: Params) -> Array:
-        return log_beta_cdf(params["size"], x + 1, *self.chances(params)[::-1])
+        return incomplete_beta.log_lower(params["size"], x + 1, np.log(params["size"] / params["mu"]))
 
     @hookimpl
     def logsf(self, x: Array, params: Params) -> Array:
-        return log_beta_cdf(x + 1, params["size"], *self.chances(params))
+        return incomplete_beta.log_lower(x + 1, params["size"], np.log(params["mu"] / params["size"]))
 
     def mean_and_beta(self, params: Params) -> tuple[float, float]:
         return params["mu"], params["mu"] / params["size"]
@@ -200,11 +202,11 @@ class Binomial(_Count):
 
     @hookimpl
     def logcdf(self, x: Array, params: Params) -> Array:
-        return log_beta_cdf(params["n"] - x, x + 1, 1 - params["p"], params["p"])
+        return incomplete_beta.log_lower(params["n"] - x, x + 1, -logit(params["p"]))
 
     @hookimpl
     def logsf(self, x: Array, params: Params) -> Array:
-        return log_beta_cdf(x + 1, params["n"] - x, params["p"], 1 - params["p"])
+        return incomplete_beta.log_lower(x + 1, params["n"] - x, logit(params["p"]))
 
     def mean_and_beta(self, params: Params) -> tuple[float, float]:
         return params["n"] * params["p"], -params["p"]

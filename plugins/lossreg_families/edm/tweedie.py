@@ -1,7 +1,8 @@
 """The Tweedie law with 1 < power < 2: mean mu, variance phi mu^power, and a Poisson sum of gamma losses.
 
 Its density and tails are series over the number of losses j. Only the terms round the largest are summed, and where
-they vary slowly only every few of those: the trapezoid rule is exact to rounding on so smooth a bell.
+they vary slowly only every few of those: the trapezoid rule is exact to rounding on so smooth a bell. See Dunn
+and Smyth, Statistics and Computing 15 (2005).
 """
 
 from collections.abc import Callable, Sequence
@@ -12,9 +13,14 @@ from lossreg import CanonicalForm, Family, Observations, Parameter, Params, Tail
 from lossreg_families._estimation import mean_and_deviation
 from lossreg_families._incomplete_gamma import log_lower, log_upper
 from lossreg_families._incomplete_gamma import mean_excess as gamma_mean_excess
-from lossreg_families._special import Array, log_poisson, replace
+from lossreg_families._special import LOG_SQRT_2PI, Array, log_poisson, replace, stirling_error
 
-_TERMS_AT_ONCE = 2**20
+_TERMS_AT_ONCE = 2**15  # small enough to stay in the processor's cache
+# Terms this far under the largest, in logarithms, are below rounding. A bound on a term is within the slack of it.
+_NEGLIGIBLE, _BOUND_SLACK = 40.0, 15.0
+# With this many terms to a deviation, the trapezoid rule's error on a bell is exp(-2 pi^2 1.4^2) = 2e-17. It needs
+# the whole bell, which from this peak up does not touch j = 0.
+_PER_DEVIATION, _CLEAR_OF_ZERO = 1.4, 150
 
 
 def _compound(params: Params) -> tuple[float, float, float]:
@@ -23,28 +29,63 @@ def _compound(params: Params) -> tuple[float, float, float]:
     return mu ** (2 - power) / (phi * (2 - power)), (2 - power) / (power - 1), phi * (power - 1) * mu ** (power - 1)
 
 
-def _series(x: Array, params: Params, term: Callable[[Array, Array], Array], pull: int) -> Array:
-    """log of the sum over j >= 1 of Poisson(j) exp(term(j shape, x / scale)).
+def _deviance(a: Array, y: Array) -> Array:
+    """a log(a / y) + y - a: how far the log density at y of a gamma law of shape a has fallen from its peak."""
+    r = (y - a) / a
+    return a * (r - replace(np.log1p(r), r < -0.5, lambda a, y: np.log(y) - np.log(a), a, y))
 
-    A density's terms peak at some j. Those of the upper tail (`pull` 1) peak no lower than the rate, and those of
-    the lower tail (-1) no higher; both then spread as widely as the Poisson law.
+
+def _counts(x: Array, params: Params, side: int) -> tuple[Array, Array, Array]:
+    """For each x, the first count j of its series, the stride between counts, and their number.
+
+    A density's terms peak at some j, and fall as a Poisson law's to the power 1 + shape. Those of the upper tail
+    (`side` 1) peak no lower than the rate, and those of the lower tail (-1) no higher; both may fall only as fast as
+    the Poisson law's. Bernstein's inequality says how far that takes.
     """
-    rate, shape, scale = _compound(params)
+    rate, shape, _ = _compound(params)
     peak = np.minimum(rate * (x / params["mu"]) ** (2 - params["power"]), 1e300)
-    peak = np.maximum(peak, rate) if pull > 0 else np.minimum(peak, rate) if pull < 0 else peak
-    narrow = np.sqrt(peak / (1 + shape))
-    reach = np.ceil(9 * (np.sqrt(peak) if pull else narrow) + np.where(peak < 150, 12, 3) + peak * (peak < 150) / 4)
-    stride = np.where(peak > 150, np.maximum(np.floor(narrow / 1.4), 1), 1)
+    peak = np.maximum(peak, rate) if side > 0 else np.minimum(peak, rate) if side < 0 else peak
+    fall = _NEGLIGIBLE if side else _NEGLIGIBLE / (1 + shape)
+    reach = np.ceil(fall / 3 + np.sqrt(fall * fall / 9 + 2 * fall * peak)) + 1
+    stride = np.where(peak > _CLEAR_OF_ZERO, np.maximum(np.floor(np.sqrt(peak / (1 + shape)) / _PER_DEVIATION), 1), 1)
     first = np.maximum(np.floor(peak) - reach, 1)
-    counts = np.minimum(2 * reach, np.floor(peak) + reach) // stride + 2
+    return first, stride, (np.minimum(2 * reach, np.floor(peak) + reach) // stride + 2).astype(int)
+
+
+def _of_counts(function: Callable[[Array], Array], j: Array) -> Array:
+    """A function of the count alone, from a table if the counts repeat."""
+    least, most = j.min(), j.max()
+    if not most - least < j.size / 2 or most > 1e15:
+        return function(j)
+    return function(np.arange(least, most + 1)).take((j - least).astype(int))
+
+
+def _series(x: Array, params: Params, side: int, tail: Callable[[Array, Array], Array] | None = None) -> Array:
+    """log of the sum over j >= 1 of Poisson(j) times a gamma law's `tail`, or else x times its density."""
+    rate, shape, scale = _compound(params)
+    first, stride, counts = _counts(x, params, side)
+
+    def height(j: Array) -> Array:
+        """What a density's term would be with no deviance."""
+        return log_poisson(j, rate) + 0.5 * np.log(j * shape) - stirling_error(j * shape) - LOG_SQRT_2PI
+
     result = np.empty(x.size)
     for batch in np.array_split(np.arange(x.size), max(1, min(x.size, int(counts.sum()) // _TERMS_AT_ONCE))):
-        sizes = counts[batch].astype(int)
+        sizes = counts[batch]
         starts, owner = np.cumsum(sizes) - sizes, np.repeat(batch, sizes)
         j = first[owner] + stride[owner] * (np.arange(owner.size) - np.repeat(starts, sizes))
-        terms = log_poisson(j, rate) + term(j * shape, x[owner] / scale)
-        top = np.nan_to_num(np.maximum.reduceat(terms, starts), neginf=0.0)
-        result[batch] = top + np.log(np.add.reduceat(np.exp(terms - np.repeat(top, sizes)), starts) * stride[batch])
+        a, y = j * shape, x[owner] / scale
+        if tail is None:
+            terms = _of_counts(height, j) - _deviance(a, y)
+        else:  # a gamma tail is slow, so Chernoff's bound on it picks out the terms that matter
+            chances = _of_counts(lambda j: log_poisson(j, rate), j)
+            bounds = chances - np.where(side * (y - a) > 0, _deviance(a, y), 0.0)
+            matters = bounds >= np.repeat(np.maximum.reduceat(bounds, starts), sizes) - _NEGLIGIBLE - _BOUND_SLACK
+            terms = chances + replace(np.full(j.size, -np.inf), matters, tail, a, y)
+        terms = np.fmax(terms, -np.inf)  # NaN is a y that overflowed
+        top = np.maximum(np.maximum.reduceat(terms, starts), -np.finfo(float).max)
+        total = np.add.reduceat(np.exp(terms - np.repeat(top, sizes)), starts)
+        result[batch] = top + np.log(total * stride[batch])
     return result
 
 
@@ -68,19 +109,19 @@ class Tweedie:
     @hookimpl
     def logpdf(self, x: Array, params: Params) -> Array:
         def density(x: Array) -> Array:
-            return _series(x, params, lambda a, y: log_poisson(a, y) + np.log(a), 0) - np.log(x)
+            return _series(x, params, 0) - np.log(x)
 
         return replace(np.full(x.size, -_compound(params)[0]), x > 0, density, x)
 
     @hookimpl
     def logcdf(self, x: Array, params: Params) -> Array:
-        some = replace(np.full(x.size, -np.inf), x > 0, lambda x: _series(x, params, log_lower, -1), x)
+        some = replace(np.full(x.size, -np.inf), x > 0, lambda x: _series(x, params, -1, log_lower), x)
         return np.logaddexp(-_compound(params)[0], some)
 
     @hookimpl
     def logsf(self, x: Array, params: Params) -> Array:
         any_loss = np.log(-np.expm1(-_compound(params)[0]))
-        return replace(np.full(x.size, any_loss), x > 0, lambda x: _series(x, params, log_upper, 1), x)
+        return replace(np.full(x.size, any_loss), x > 0, lambda x: _series(x, params, 1, log_upper), x)
 
     @hookimpl
     def mean_excess(self, x: Array, params: Params) -> Array:
@@ -89,7 +130,7 @@ class Tweedie:
 
         survival = self.logsf(x, params)
         at_zero = np.full(x.size, np.log(params["mu"] / _compound(params)[2]))
-        total = replace(at_zero, x > 0, lambda x: _series(x, params, beyond, 1), x)
+        total = replace(at_zero, x > 0, lambda x: _series(x, params, 1, beyond), x)
         return np.where(survival > -1e4, _compound(params)[2] * np.exp(total - survival), np.nan)
 
     @hookimpl
