@@ -44,9 +44,21 @@ class Finding(NamedTuple):
 
 
 def check_plugin(name: str | Model) -> None:
-    """Raise LossregError, naming each fault, unless the family's hooks agree with each other and it can be fitted.
+    """Check that a family's hooks agree with each other, and that it can be fitted.
 
-    Given a family's name it tries two sets of parameters; given a model or its text, those parameters.
+    Parameters
+    ----------
+    name : str or Model
+        A family's name, to try two sets of parameters; or a model or its text, to try those parameters.
+
+    Raises
+    ------
+    LossregError
+        If a check fails. The message names each fault.
+
+    Examples
+    --------
+    >>> lr.check_plugin("weibull(shape=0.5, scale=1000)")
     """
     if faults := [f"{each.model}: {each.problem}" for each in findings(name) if each.problem]:
         raise LossregError("\n".join([f"{name} fails the plugin check.", *faults]))

@@ -1,12 +1,16 @@
 """The immutable Model: it checks its arguments, and leaves the mathematics to its law."""
 
+# A float is also ArrayLike, and the first overload that matches is the one that is meant.
+# mypy: disable-error-code="overload-overlap"
+
 from __future__ import annotations
 
 import inspect
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,9 +27,6 @@ from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import CanonicalForm, Parameter, Tail
 from lossreg._plugins.registry import CORE_MEASURES, Plugin, for_hooks, lookup, registry
 
-# A float for scalar arguments, and otherwise an array of their broadcast shape.
-Result = Any
-
 _X = Parameter("x", closed="both")
 _LEVEL = Parameter("q", 0, 1, closed="both")
 _TAIL_LEVEL = Parameter("q", 0, 1, closed="lower")
@@ -36,22 +37,56 @@ _SIZE = Parameter("size", 0, MAX_DRAWS, closed="both", integer=True)
 
 _MEASURES = {name: name for name in CORE_MEASURES} | {"wang": "_wang", "proportional_hazard": "_proportional_hazard"}
 
+_quietly = np.errstate(all="ignore")(operator.call)
+
 
 def measures() -> list[str]:
-    """The names that `Model.risk` takes for every model."""
+    """List the measures that `Model.risk` takes for every model.
+
+    Returns
+    -------
+    list of str
+        lossreg's own, and then those that plugins add.
+    """
     return [*_MEASURES, *(name for plugin in registry().plugins for name in plugin.measures)]
 
 
 class Model:
-    """A loss distribution. Make one with `lossreg.model`; its text, `str(model)`, is its whole state."""
+    """A loss distribution, which answers every probability, moment and risk measure.
 
-    __slots__ = ("_depth", "_law", "_name", "_params", "_parts", "_plugin", "_size", "_values", "_written")
+    Make one with `lossreg.model`, or take a fit's. It is immutable, and its text, ``str(model)``, is its whole state.
+    Arguments broadcast as in numpy, and numbers alone give a float. Any method raises `AccuracyError` rather than give
+    a figure that it cannot compute to the stated accuracy.
+
+    Examples
+    --------
+    >>> loss = lr.model("lomax(shape=3, scale=1000)")
+    >>> paid = loss.scale(1.1).payment(attachment=500, limit=2000)
+    >>> round(paid.mean(), 3)
+    208.611
+    >>> lr.model(str(paid)) == paid
+    True
+    """
+
+    __slots__ = (
+        "_depth",
+        "_law",
+        "_name",
+        "_params",
+        "_parts",
+        "_plugin",
+        "_risk_hook",
+        "_size",
+        "_values",
+        "_written",
+    )
     _depth: int
     _law: Law
     _name: str
     _params: Mapping[str, Any]  # as hooks take them
     _parts: tuple[Model, ...]
     _plugin: Plugin | None
+    _risk_hook: Callable[..., Any] | None
     _size: int  # how many models it is made of, itself included
     _values: Mapping[str, Any]
     _written: str | None
@@ -73,6 +108,7 @@ class Model:
         assign(self, "_params", for_hooks(values) if plugin else MappingProxyType(values))
         assign(self, "_parts", parts)
         assign(self, "_plugin", plugin)
+        assign(self, "_risk_hook", plugin and plugin.hooks.get("risk"))
         assign(self, "_values", MappingProxyType(values))
         assign(self, "_written", None)
 
@@ -115,30 +151,141 @@ class Model:
         return self._law.lo, self._law.hi
 
     def truncate(self, lower: float | None = None, upper: float | None = None) -> Model:
-        """X given lower < X <= upper."""
+        """Make the law of X given lower < X <= upper.
+
+        Parameters
+        ----------
+        lower, upper : float, optional
+            The bounds. Either may be left out.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        LossregError
+            If the model has no probability between them.
+
+        Examples
+        --------
+        >>> round(lr.model("exponential(10)").truncate(lower=25).mean(), 6)
+        35.0
+        """
         return apply("truncate", [self], {"lower": lower, "upper": upper})
 
     def shift(self, by: float) -> Model:
-        """X + by."""
+        """Make the law of X + by.
+
+        Parameters
+        ----------
+        by : float
+            The amount to add, of either sign.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        LossregError
+            If `by` is not a finite number.
+        """
         return apply("shift", [self], {"by": by})
 
     def scale(self, by: float) -> Model:
-        """by * X, as under inflation."""
+        """Make the law of by * X, as under inflation or in another currency.
+
+        Parameters
+        ----------
+        by : float
+            The factor.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        LossregError
+            If `by` is not positive and finite.
+        """
         return apply("scale", [self], {"by": by})
 
     def power(self, by: float) -> Model:
-        """X ** by; -1 gives the reciprocal."""
+        """Make the law of X ** by.
+
+        Parameters
+        ----------
+        by : float
+            The exponent. -1 gives the reciprocal.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        LossregError
+            If `by` is 0, X can be negative, or `by` is negative and X can be 0.
+        """
         return apply("power", [self], {"by": by})
 
     def payment(self, attachment: float = 0.0, limit: float | None = None) -> Model:
-        """What a layer pays on each loss: min((X - attachment)+, limit)."""
+        """Make the law of what a layer pays on each loss: min((X - attachment)+, limit).
+
+        Losses that do not reach the layer count as payments of 0. ``.truncate(0)`` leaves them out.
+
+        Parameters
+        ----------
+        attachment : float, default 0
+            The amount above which the layer pays, 0 or more.
+        limit : float, optional
+            The most that the layer pays on one loss. By default there is none.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        LossregError
+            If the attachment is negative or the limit is not positive.
+
+        Examples
+        --------
+        >>> round(lr.model("lomax(2, 100)").payment(100, limit=200).mean(), 6)
+        25.0
+        """
         return apply("payment", [self], {"attachment": attachment, "limit": limit})
 
     def retained(self, attachment: float, limit: float | None = None) -> Model:
-        """What is left of each loss after a layer has paid."""
+        """Make the law of what is left of each loss after a layer has paid: X less its `payment`.
+
+        Parameters
+        ----------
+        attachment : float
+            The amount above which the layer pays, 0 or more.
+        limit : float, optional
+            The most that the layer pays on one loss. By default there is none.
+
+        Returns
+        -------
+        Model
+
+        Raises
+        ------
+        LossregError
+            If the attachment is negative or the limit is not positive.
+
+        Examples
+        --------
+        >>> round(lr.model("lomax(2, 100)").retained(100, limit=200).mean(), 6)
+        75.0
+        """
         return apply("retained", [self], {"attachment": attachment, "limit": limit})
 
-    def _answer(self, measure: str, function: Callable[..., Any], *arguments: tuple[Any, Parameter]) -> Result:
+    def _answer(self, measure: str, function: Callable[..., Any], *arguments: tuple[Any, Parameter]) -> Any:
         """Check and broadcast the arguments, then ask the family's `risk` hook, and failing that `function`."""
         with np.errstate(all="ignore"):
             if all(type(value) is float for value, _ in arguments):
@@ -158,144 +305,727 @@ class Model:
                     )
         return np.full(shape, result, dtype=float) if shape else float(result)
 
-    def pdf(self, x: ArrayLike) -> Result:
-        """The density. At an atom it is the atom's probability, and at a threshold the density just above it."""
+    @overload
+    def pdf(self, x: float) -> float: ...
+    @overload
+    def pdf(self, x: ArrayLike) -> Array: ...
+    def pdf(self, x: ArrayLike) -> float | Array:
+        """Return the density.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts, which may lie outside the support.
+
+        Returns
+        -------
+        float or ndarray
+            At an atom, its probability. At a threshold, the density just above it.
+
+        Raises
+        ------
+        LossregError
+            If `x` is NaN or not numeric.
+        """
         return self._answer("pdf", lambda law, x: law.pdf(x), (x, _X))
 
-    def logpdf(self, x: ArrayLike) -> Result:
+    @overload
+    def logpdf(self, x: float) -> float: ...
+    @overload
+    def logpdf(self, x: ArrayLike) -> Array: ...
+    def logpdf(self, x: ArrayLike) -> float | Array:
+        """Return the logarithm of `pdf`, which stays right where that underflows.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts, which may lie outside the support.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If `x` is NaN or not numeric.
+        """
         return self._answer("logpdf", lambda law, x: law.logpdf(x), (x, _X))
 
-    def cdf(self, x: ArrayLike) -> Result:
-        """P(X <= x)."""
+    @overload
+    def cdf(self, x: float) -> float: ...
+    @overload
+    def cdf(self, x: ArrayLike) -> Array: ...
+    def cdf(self, x: ArrayLike) -> float | Array:
+        """Return P(X <= x).
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts, which may lie outside the support.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If `x` is NaN or not numeric.
+
+        Examples
+        --------
+        >>> lr.model("pareto(2, 100)").cdf([50, 200])
+        array([0.  , 0.75])
+        """
         return self._answer("cdf", lambda law, x: law.cdf(x), (x, _X))
 
-    def logcdf(self, x: ArrayLike) -> Result:
+    @overload
+    def logcdf(self, x: float) -> float: ...
+    @overload
+    def logcdf(self, x: ArrayLike) -> Array: ...
+    def logcdf(self, x: ArrayLike) -> float | Array:
+        """Return the logarithm of `cdf`, which stays right where that underflows.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts, which may lie outside the support.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If `x` is NaN or not numeric.
+        """
         return self._answer("logcdf", law_measures.logcdf, (x, _X))
 
-    def sf(self, x: ArrayLike) -> Result:
-        """P(X > x)."""
+    @overload
+    def sf(self, x: float) -> float: ...
+    @overload
+    def sf(self, x: ArrayLike) -> Array: ...
+    def sf(self, x: ArrayLike) -> float | Array:
+        """Return P(X > x), the survival function, with all its digits far into the tail.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts, which may lie outside the support.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If `x` is NaN or not numeric.
+        """
         return self._answer("sf", lambda law, x: law.sf(x), (x, _X))
 
-    def logsf(self, x: ArrayLike) -> Result:
+    @overload
+    def logsf(self, x: float) -> float: ...
+    @overload
+    def logsf(self, x: ArrayLike) -> Array: ...
+    def logsf(self, x: ArrayLike) -> float | Array:
+        """Return the logarithm of `sf`, which stays right where that underflows.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts, which may lie outside the support.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If `x` is NaN or not numeric.
+        """
         return self._answer("logsf", law_measures.logsf, (x, _X))
 
-    def hazard(self, x: ArrayLike) -> Result:
-        """pdf / sf. At an atom it is P(X = x given X >= x)."""
+    @overload
+    def hazard(self, x: float) -> float: ...
+    @overload
+    def hazard(self, x: ArrayLike) -> Array: ...
+    def hazard(self, x: ArrayLike) -> float | Array:
+        """Return the hazard rate, pdf / sf.
+
+        Parameters
+        ----------
+        x : float or array_like
+            Amounts, which may lie outside the support.
+
+        Returns
+        -------
+        float or ndarray
+            At an atom, P(X = x given X >= x).
+
+        Raises
+        ------
+        LossregError
+            If `x` is NaN or not numeric.
+        """
         return self._answer("hazard", law_measures.hazard, (x, _X))
 
-    def ppf(self, q: ArrayLike) -> Result:
-        """The least x with P(X <= x) >= q."""
+    @overload
+    def ppf(self, q: float) -> float: ...
+    @overload
+    def ppf(self, q: ArrayLike) -> Array: ...
+    def ppf(self, q: ArrayLike) -> float | Array:
+        """Return the quantile: the least x with P(X <= x) >= q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Levels from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If a level is out of range.
+        """
         return self._answer("ppf", lambda law, q: law.ppf(q), (q, _LEVEL))
 
-    def isf(self, q: ArrayLike) -> Result:
-        """The least x with P(X > x) <= q."""
+    @overload
+    def isf(self, q: float) -> float: ...
+    @overload
+    def isf(self, q: ArrayLike) -> Array: ...
+    def isf(self, q: ArrayLike) -> float | Array:
+        """Return the least x with P(X > x) <= q. It reaches levels too near 1 to write for `ppf`.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Probabilities of exceeding x, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If a level is out of range.
+        """
         return self._answer("isf", lambda law, q: law.isf(q), (q, _LEVEL))
 
     def rvs(self, size: int | tuple[int, ...], seed: Any = None) -> Array:
-        """Exact random draws. `seed` is a whole number or a numpy Generator."""
+        """Draw at random from the model.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The number of draws, or their shape.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        ndarray
+
+        Raises
+        ------
+        LossregError
+            If the size is over 100,000,000 in all, or the seed is not of those kinds.
+        """
         shape = tuple(int(number(length, _SIZE)) for length in (size if isinstance(size, tuple | list) else [size]))
         with np.errstate(all="ignore"):
             return self._law.rvs(int(number(math.prod(shape), _SIZE)), generator(seed)).reshape(shape)
 
     def mean(self) -> float:
+        """Return the mean.
+
+        Returns
+        -------
+        float
+            inf if it diverges.
+
+        Raises
+        ------
+        LossregError
+            If it diverges in both tails.
+        """
         return self._answer("mean", lambda law: law.mean())
 
     def var(self) -> float:
-        """The variance."""
+        """Return the variance. The VaR is `value_at_risk`.
+
+        Returns
+        -------
+        float
+            inf if it diverges.
+        """
         return self._answer("var", lambda law: law.var())
 
     def std(self) -> float:
+        """Return the standard deviation.
+
+        Returns
+        -------
+        float
+            inf if the variance diverges.
+        """
         return self._answer("std", lambda law: law.std())
 
     def skew(self) -> float:
+        """Return the skewness.
+
+        Returns
+        -------
+        float
+            inf if the third moment diverges.
+
+        Raises
+        ------
+        LossregError
+            If the model is a constant.
+        """
         return self._answer("skew", lambda law: law.skew())
 
     def kurtosis(self) -> float:
-        """The excess kurtosis: 0 for a normal law."""
+        """Return the excess kurtosis, which is 0 for a normal law.
+
+        Returns
+        -------
+        float
+            inf if the fourth moment diverges.
+
+        Raises
+        ------
+        LossregError
+            If the model is a constant.
+        """
         return self._answer("kurtosis", lambda law: law.kurtosis())
 
     def mode(self) -> float:
-        """Where the density is highest, or the likeliest atom if there are any."""
+        """Return the likeliest atom if there are any, and otherwise the point where the density is highest.
+
+        Returns
+        -------
+        float
+        """
         return self._answer("mode", lambda law: law.mode())
 
-    def moment(self, k: ArrayLike) -> Result:
-        """E[X^k], for any real k; for whole k >= 0 if X can be negative."""
+    @overload
+    def moment(self, k: float) -> float: ...
+    @overload
+    def moment(self, k: ArrayLike) -> Array: ...
+    def moment(self, k: ArrayLike) -> float | Array:
+        """Return the raw moment E[X^k].
+
+        Parameters
+        ----------
+        k : float or array_like
+            Any real order. If X can be negative, a whole number from 0 up.
+
+        Returns
+        -------
+        float or ndarray
+            inf where the moment diverges.
+
+        Raises
+        ------
+        LossregError
+            If the order is not allowed, or the moment diverges in both tails.
+        """
         order = Parameter("k", 0, closed="lower", integer=True) if self._law.lo < 0 else Parameter("k")
         return self._answer("moment", lambda law, ks: [law.moment(k) if k else 1.0 for k in ks], (k, order))
 
     def tail(self) -> Tail:
-        """The class of the right tail, and the order from which moments are infinite."""
+        """Return the class of the right tail, and the order from which moments are infinite.
+
+        Returns
+        -------
+        Tail
+
+        Examples
+        --------
+        >>> print(lr.model("gpd(xi=0.5, scale=1)").tail())
+        a power-law tail of index 2
+        """
         with np.errstate(all="ignore"):
             return self._law.tail()
 
     def canonical(self) -> CanonicalForm:
-        """An exponential dispersion model's canonical parameter, dispersion, cumulant and variance function."""
+        """Write the model as an exponential dispersion model.
+
+        Returns
+        -------
+        CanonicalForm
+            Its canonical parameter, dispersion, cumulant and variance function.
+
+        Raises
+        ------
+        LossregError
+            If the model is not one.
+        """
         with np.errstate(all="ignore"):
             form = self._plugin and self._plugin.call("canonical", self._params)
         if not form:
             raise LossregError(f"{self._name} is not an exponential dispersion model.")
         return form
 
-    def value_at_risk(self, q: ArrayLike) -> Result:
-        """The quantile at level q."""
+    @overload
+    def value_at_risk(self, q: float) -> float: ...
+    @overload
+    def value_at_risk(self, q: ArrayLike) -> Array: ...
+    def value_at_risk(self, q: ArrayLike) -> float | Array:
+        """Return the value at risk (VaR): the quantile at level q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Levels from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If a level is out of range.
+
+        Examples
+        --------
+        >>> round(lr.model("exponential(10)").value_at_risk(0.99), 4)
+        46.0517
+        """
         return self._answer("value_at_risk", lambda law, q: law.ppf(q), (q, _LEVEL))
 
-    def tvar(self, q: ArrayLike) -> Result:
-        """The average of the quantiles above level q."""
+    @overload
+    def tvar(self, q: float) -> float: ...
+    @overload
+    def tvar(self, q: ArrayLike) -> Array: ...
+    def tvar(self, q: ArrayLike) -> float | Array:
+        """Return the tail value at risk (TVaR, or expected shortfall): the average of the quantiles above level q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Levels from 0 to just under 1, such as 0.99.
+
+        Returns
+        -------
+        float or ndarray
+            inf if the mean is infinite.
+
+        Raises
+        ------
+        LossregError
+            If a level is out of range.
+
+        Examples
+        --------
+        >>> round(lr.model("exponential(10)").tvar(0.99), 4)
+        56.0517
+        """
+        # Sheets and loops ask for this one level at a time, where a closed form costs less than the general checks.
+        if isinstance(q, float) and 0.0 <= q < 1.0 and self._risk_hook:
+            try:
+                value = _quietly(self._risk_hook, "tvar", (q,), self._params, self)
+            except Exception:  # it is asked again below, and reported as the plugin's
+                value = None
+            if isinstance(value, float) and value == value:
+                return float(value)
         return self._answer("tvar", law_measures.tvar, (q, _TAIL_LEVEL))
 
-    def tce(self, q: ArrayLike) -> Result:
-        """The mean given X > VaR. It differs from TVaR only when VaR is an atom."""
+    @overload
+    def tce(self, q: float) -> float: ...
+    @overload
+    def tce(self, q: ArrayLike) -> Array: ...
+    def tce(self, q: ArrayLike) -> float | Array:
+        """Return the tail conditional expectation (TCE): the mean given X > VaR.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Levels from 0 to just under 1, such as 0.99.
+
+        Returns
+        -------
+        float or ndarray
+            It differs from `tvar` only when the VaR is an atom.
+
+        Raises
+        ------
+        LossregError
+            If a level is out of range, or nothing lies above its quantile.
+        """
         return self._answer("tce", law_measures.tce, (q, _TAIL_LEVEL))
 
-    def tail_variance(self, q: ArrayLike) -> Result:
-        """The variance given X > VaR."""
+    @overload
+    def tail_variance(self, q: float) -> float: ...
+    @overload
+    def tail_variance(self, q: ArrayLike) -> Array: ...
+    def tail_variance(self, q: ArrayLike) -> float | Array:
+        """Return the variance given X > VaR.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Levels from 0 to just under 1, such as 0.99.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If a level is out of range, or nothing lies above its quantile.
+        """
         return self._answer("tail_variance", law_measures.tail_variance, (q, _TAIL_LEVEL))
 
-    def tsd(self, q: ArrayLike, loading: ArrayLike) -> Result:
-        """TCE + loading * sqrt(tail variance)."""
+    @overload
+    def tsd(self, q: float, loading: float) -> float: ...
+    @overload
+    def tsd(self, q: ArrayLike, loading: ArrayLike) -> Array: ...
+    def tsd(self, q: ArrayLike, loading: ArrayLike) -> float | Array:
+        """Return the tail standard deviation premium (TSD): `tce` + loading * sqrt(`tail_variance`).
+
+        Parameters
+        ----------
+        q : float or array_like
+            Levels from 0 to just under 1, such as 0.99.
+        loading : float or array_like
+            The number of standard deviations to add, 0 or more.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If a level is out of range, or nothing lies above its quantile.
+        """
         return self._answer("tsd", law_measures.tsd, (q, _TAIL_LEVEL), (loading, _LOADING))
 
-    def mean_excess(self, d: ArrayLike) -> Result:
-        """E[X - d given X > d]."""
+    @overload
+    def mean_excess(self, d: float) -> float: ...
+    @overload
+    def mean_excess(self, d: ArrayLike) -> Array: ...
+    def mean_excess(self, d: ArrayLike) -> float | Array:
+        """Return E[X - d given X > d].
+
+        Parameters
+        ----------
+        d : float or array_like
+            Thresholds.
+
+        Returns
+        -------
+        float or ndarray
+            inf if the mean is infinite.
+
+        Raises
+        ------
+        LossregError
+            If no loss can exceed `d`.
+        """
         return self._answer("mean_excess", law_measures.mean_excess, (d, Parameter("d")))
 
-    def ltce(self, q: ArrayLike, p: ArrayLike) -> Result:
-        """The mean given VaR(q) < X <= VaR(p)."""
+    @overload
+    def ltce(self, q: float, p: float) -> float: ...
+    @overload
+    def ltce(self, q: ArrayLike, p: ArrayLike) -> Array: ...
+    def ltce(self, q: ArrayLike, p: ArrayLike) -> float | Array:
+        """Return the limited TCE: the mean given VaR(q) < X <= VaR(p).
+
+        Parameters
+        ----------
+        q, p : float or array_like
+            The levels at which the layer starts and ends, with 0 <= q < p <= 1.
+
+        Returns
+        -------
+        float or ndarray
+            It is finite for p < 1 even when the mean is not.
+
+        Raises
+        ------
+        LossregError
+            If the levels are out of range or out of order, or both fall on one atom.
+        """
         return self._answer("ltce", law_measures.ltce, (q, _TAIL_LEVEL), (p, _UPPER_LEVEL))
 
-    def ltsd(self, q: ArrayLike, p: ArrayLike, loading: ArrayLike) -> Result:
-        """LTCE + loading * the standard deviation on the same layer."""
+    @overload
+    def ltsd(self, q: float, p: float, loading: float) -> float: ...
+    @overload
+    def ltsd(self, q: ArrayLike, p: ArrayLike, loading: ArrayLike) -> Array: ...
+    def ltsd(self, q: ArrayLike, p: ArrayLike, loading: ArrayLike) -> float | Array:
+        """Return the limited TSD: `ltce` + loading * the standard deviation on the same layer.
+
+        Parameters
+        ----------
+        q, p : float or array_like
+            The levels at which the layer starts and ends, with 0 <= q < p <= 1.
+        loading : float or array_like
+            The number of standard deviations to add, 0 or more.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If the levels are out of range or out of order, or both fall on one atom.
+        """
         return self._answer("ltsd", law_measures.ltsd, (q, _TAIL_LEVEL), (p, _UPPER_LEVEL), (loading, _LOADING))
 
-    def lev(self, limit: ArrayLike) -> Result:
-        """The limited expected value, E[min(X, limit)]."""
+    @overload
+    def lev(self, limit: float) -> float: ...
+    @overload
+    def lev(self, limit: ArrayLike) -> Array: ...
+    def lev(self, limit: ArrayLike) -> float | Array:
+        """Return the limited expected value, E[min(X, limit)].
+
+        Parameters
+        ----------
+        limit : float or array_like
+            Limits. inf gives the mean.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If a limit is NaN or -inf.
+
+        Examples
+        --------
+        >>> round(lr.model("lomax(2, 100)").lev(100), 6)
+        50.0
+        """
         return self._answer("lev", law_measures.lev, (limit, Parameter("limit", closed="upper")))
 
-    def layer(self, attachment: ArrayLike, width: ArrayLike) -> Result:
-        """E[min((X - attachment)+, width)]."""
+    @overload
+    def layer(self, attachment: float, width: float) -> float: ...
+    @overload
+    def layer(self, attachment: ArrayLike, width: ArrayLike) -> Array: ...
+    def layer(self, attachment: ArrayLike, width: ArrayLike) -> float | Array:
+        """Return the expected payment of a layer on each loss, E[min((X - attachment)+, width)].
+
+        Parameters
+        ----------
+        attachment : float or array_like
+            The amount above which the layer pays.
+        width : float or array_like
+            The most that it pays, which may be inf.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        LossregError
+            If an attachment is not finite, or a width is negative.
+
+        Examples
+        --------
+        >>> round(lr.model("exponential(10)").layer(20, 30), 5)
+        1.28597
+        """
         widths = width, Parameter("width", 0, closed="both")
         return self._answer("layer", law_measures.layer, (attachment, _ATTACHMENT), widths)
 
     def distorted(self, g: Callable[[Any], Any]) -> float:
-        """The integral of g(sf(x)), for a g that rises from g(0) = 0 to g(1) = 1."""
+        """Return a distortion risk measure: the mean of the law whose tail is g(sf(x)).
+
+        Parameters
+        ----------
+        g : callable
+            A function of numbers or of arrays that rises from g(0) = 0 to g(1) = 1.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        LossregError
+            If `g` is not such a function, or the measure diverges in both tails.
+
+        Examples
+        --------
+        >>> round(lr.model("exponential(10)").distorted(np.sqrt), 6)
+        20.0
+        """
         return self._answer("distorted", lambda law: distortion.distorted(law, g))
 
     def weighted(self, w: Callable[[Any], Any]) -> float:
-        """E[X w(X)] / E[w(X)], for a w that is never negative."""
+        """Return a weighted premium, E[X w(X)] / E[w(X)].
+
+        Parameters
+        ----------
+        w : callable
+            A function of numbers or of arrays that is never negative.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        LossregError
+            If `w` is negative or NaN somewhere, or its mean is zero or infinite.
+        """
         return self._answer("weighted", lambda law: distortion.weighted(law, w))
 
-    def _wang(self, lam: ArrayLike) -> Result:
+    def _wang(self, lam: ArrayLike) -> float | Array:
         return self._answer("wang", lambda law, lams: [distortion.wang(law, v) for v in lams], (lam, Parameter("lam")))
 
-    def _proportional_hazard(self, r: ArrayLike) -> Result:
+    def _proportional_hazard(self, r: ArrayLike) -> float | Array:
         def each(law: Law, powers: Array) -> list[float]:
             return [distortion.proportional_hazard(law, power) for power in powers]
 
         return self._answer("proportional_hazard", each, (r, Parameter("r", 0, 1, closed="upper")))
 
-    def risk(self, measure: str, *args: Any) -> Result:
-        """A measure by name: any of `lossreg.measures()`, or one that this model's family has of its own."""
+    @overload
+    def risk(self, measure: str, *args: float) -> float: ...
+    @overload
+    def risk(self, measure: str, *args: Any) -> Any: ...
+    def risk(self, measure: str, *args: Any) -> Any:
+        """Return a measure by its name.
+
+        Parameters
+        ----------
+        measure : str
+            Any of `lossreg.measures()`, or one that this model's family has of its own.
+        *args
+            The measure's arguments, in order.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        ModelTextError
+            If the name is unknown.
+        LossregError
+            If the arguments are not those of the measure.
+
+        Examples
+        --------
+        >>> round(lr.model("exponential(10)").risk("proportional_hazard", 0.5), 6)
+        20.0
+        """
         name = str(measure).strip().lower()
         if name in _MEASURES or name in ("distorted", "weighted"):
             method = getattr(self, _MEASURES.get(name, name))

@@ -26,11 +26,35 @@ def _check_name(name: str, what: str) -> None:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter and its range, which is open unless `closed` names an end.
+    """A family's parameter and its range.
 
-    `fit_range` narrows where a fit may look; a maximum on its edge is a boundary. With `from_threshold` a fit takes
-    the value from its threshold instead of estimating it. `search="profile"` maximises over the other parameters at
-    each starting value of this one; `"kinks"` does so at the losses too, for a likelihood with a kink at each.
+    Parameters
+    ----------
+    name : str
+        Lower-case letters, digits and _, starting with a letter.
+    lower, upper : float, optional
+        The ends of the range. By default it is the whole line.
+    closed : {"neither", "lower", "upper", "both"}, default "neither"
+        Which ends belong to the range.
+    integer : bool, default False
+        Whether it takes whole numbers only.
+    from_threshold : bool, default False
+        Whether a fit takes the value from its threshold instead of estimating it.
+    fit_range : tuple of float, optional
+        Where a fit may look, if that is narrower than the range. A maximum on its edge is a boundary.
+    search : {"free", "profile", "kinks"}, default "free"
+        "profile" maximises over the other parameters at each starting value of this one. "kinks" does so at the losses
+        too, for a likelihood with a kink at each.
+
+    Raises
+    ------
+    LossregError
+        If the name is not of that form, the ends are out of order, or an option is unknown.
+
+    Examples
+    --------
+    >>> print(lr.Parameter("p", 0, 1, closed="upper"))
+    0 < p <= 1
     """
 
     name: str
@@ -53,7 +77,17 @@ class Parameter:
             raise LossregError(f"Parameter {self.name}: search={self.search!r} must be free, profile or kinks.")
 
     def admits(self, value: Any) -> Any:
-        """Whether a number, or each of an array, is in the range."""
+        """Say whether values are in the range.
+
+        Parameters
+        ----------
+        value : float or ndarray
+            The values to test.
+
+        Returns
+        -------
+        bool or ndarray of bool
+        """
         above = value >= self.lower if self.closed in ("lower", "both") else value > self.lower
         below = value <= self.upper if self.closed in ("upper", "both") else value < self.upper
         return above & below & (value % 1 == 0) if self.integer else above & below
@@ -66,7 +100,45 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Family:
-    """A family's name, parameters and support. docs/plugins.md describes the options."""
+    """What a plugin's `family` hook declares.
+
+    Parameters
+    ----------
+    name : str
+        The word for it in model text: lower-case letters, digits and _, starting with a letter.
+    parameters : sequence of Parameter
+        In the order in which model text gives them.
+    support : tuple of float, default (0, inf)
+        The least and the greatest value under any parameters. The `support` hook can narrow it.
+    summary : str, optional
+        A line for listings.
+    group : str, optional
+        A name that selects it, with others, in `fit` and `compare`.
+    discrete : bool, default False
+        Whether the law is on the whole numbers.
+    alternatives : sequence of Parameter, optional
+        Other parameters, which the `resolve` hook turns into its own.
+    truncates : str, optional
+        The family of which this one is the truncation at its `from_threshold` parameter. It then needs no formulas.
+    approach : {"truncate", "shift"}, default "truncate"
+        How a fit treats a threshold unless it is told.
+    compare : bool, default True
+        Whether `compare` tries it without being asked.
+    broadcasts : bool, default False
+        Whether `logpdf` and `logsf` take columns of parameters and never return None, which makes fits quicker.
+    within : mapping, optional
+        For likelihood ratios, the families that contain this one. Each has "interior", "boundary" or "unshifted
+        boundary", which is on the edge unless the richer fit is shifted.
+    data_kinds : sequence of str, optional
+        The parts of `Observations` that the `fit`, `starts` and `asymptote` hooks understand. By default they are
+        "exact", "censored" and "thresholds"; add "bands" and "ceilings" if so. Other data are fitted by the core's
+        search.
+
+    Raises
+    ------
+    LossregError
+        If a name is not of that form or is repeated, or the options contradict each other.
+    """
 
     name: str
     parameters: Sequence[Parameter]
@@ -108,10 +180,21 @@ class Family:
 
 @dataclass(frozen=True)
 class Tail:
-    """How the right tail decays.
+    """How the right tail of a law decays.
 
-    Moments of order `index` and above are infinite. An exponential tail's hazard tends to `rate`. A light tail
-    decays faster than any exponential, and a heavy one slower than any but faster than any power.
+    Parameters
+    ----------
+    kind : {"bounded", "light", "exponential", "heavy", "power", "unknown"}
+        A light tail decays faster than any exponential. A heavy one decays slower than any, but faster than any power.
+    index : float, default inf
+        For a power law, the order from which moments are infinite.
+    rate : float, optional
+        For an exponential tail, the limit of the hazard.
+
+    Raises
+    ------
+    LossregError
+        If the kind is unknown, or has an index and is not a power.
     """
 
     kind: Literal["bounded", "light", "exponential", "heavy", "power", "unknown"]
@@ -132,9 +215,18 @@ class Tail:
 
 @dataclass(frozen=True)
 class CanonicalForm:
-    """An exponential dispersion model: density c(x) exp((theta x - cumulant(theta)) / dispersion).
+    """An exponential dispersion model, with density c(x) exp((theta x - cumulant(theta)) / dispersion).
 
-    The mean is cumulant'(theta), and the variance is dispersion * variance_function(mean).
+    Parameters
+    ----------
+    theta : float
+        The canonical parameter.
+    dispersion : float
+        The dispersion.
+    cumulant : callable
+        A function of theta whose slope is the mean.
+    variance_function : callable
+        A function of the mean. The variance is the dispersion times this.
     """
 
     theta: float

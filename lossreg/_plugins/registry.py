@@ -186,6 +186,8 @@ def _adapt(function: Callable[..., Any], taken: tuple[str, ...], offered: tuple[
     """As in pluggy, a hook may take just the arguments that it needs, in any order."""
     if taken == offered:
         return function
+    if taken == offered[:3]:  # spelt out for `risk` without its model, where the general way takes as long as the hook
+        return lambda first, second, third, _: function(first, second, third)
     positions = [offered.index(name) for name in taken]
     return lambda *arguments: function(*[arguments[position] for position in positions])
 
@@ -212,14 +214,51 @@ def registry() -> Registry:
 
 
 def register(plugin: object) -> None:
-    """Add a plugin (a module, an object or a class with hooks), or a list of them, for this process."""
+    """Add a plugin for this process. An installed package's entry point adds it to every process instead.
+
+    Parameters
+    ----------
+    plugin : module, class, object or list of them
+        Its hooks are marked with `hookimpl`.
+
+    Raises
+    ------
+    LossregError
+        If a hook is misnamed or missing, or the plugin or its family's name is already registered.
+
+    Examples
+    --------
+    >>> class Rayleigh:
+    ...     @lr.hookimpl
+    ...     def family(self):
+    ...         return lr.Family("rayleigh", [lr.Parameter("scale", lower=0)])
+    ...
+    ...     @lr.hookimpl
+    ...     def logsf(self, x, params):
+    ...         return -0.5 * (x / params["scale"]) ** 2
+    >>> lr.register(Rayleigh)
+    >>> round(lr.model("rayleigh(100)").mean(), 3)
+    125.331
+    >>> lr.unregister(Rayleigh)
+    """
     with _lock:
         for each in _several(plugin):
             registry().add(each, getattr(each, "__name__", type(each).__name__))
 
 
 def unregister(plugin: object) -> None:
-    """Remove a plugin, given as it was registered or by its family's name."""
+    """Remove a plugin from this process.
+
+    Parameters
+    ----------
+    plugin : module, class, object, str or list of them
+        As it was registered, or its family's name.
+
+    Raises
+    ------
+    LossregError
+        If it is not registered.
+    """
     with _lock:
         known = registry()
         for each in _several(plugin):
@@ -247,10 +286,37 @@ def is_built_in(name: str) -> bool:
 
 
 def families() -> list[str]:
-    """The names of the registered families."""
+    """List the registered families.
+
+    Returns
+    -------
+    list of str
+        Their names: lossreg's own, and then those of plugins.
+    """
     return list(registry().by_family)
 
 
 def family(name: str) -> Family:
-    """A registered family's declaration: its parameters, their ranges and its support."""
+    """Look up a family's declaration.
+
+    Parameters
+    ----------
+    name : str
+        A registered family's name, in any letter case.
+
+    Returns
+    -------
+    Family
+        Its parameters, their ranges and its support.
+
+    Raises
+    ------
+    ModelTextError
+        If no family has that name.
+
+    Examples
+    --------
+    >>> [str(parameter) for parameter in lr.family("gpd").parameters]
+    ['-inf < xi < inf', '0 < scale < inf']
+    """
     return lookup(name)[1]

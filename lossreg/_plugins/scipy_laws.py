@@ -59,7 +59,7 @@ def from_scipy(distribution: Any, name: str | None = None) -> object:
     >>> from scipy import stats
     >>> lr.register(lr.from_scipy(stats.rayleigh))
     >>> round(lr.model("rayleigh(scale=100)").tvar(0.99), 2)
-    333.67
+    333.65
     >>> lr.unregister("rayleigh")
     """
     adapter = _Adapter(distribution, name)

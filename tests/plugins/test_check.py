@@ -41,8 +41,10 @@ def test_a_density_that_is_infinite_at_an_end_passes(hooks):
         assert lr.model("pole(0.15)").mean() == pytest.approx(1000 / 1.15, rel=1e-9)
 
 
-@pytest.mark.parametrize("text", ["beta(0.05, 0.05)", "gpd(-3, 1)", "gamma(0.01, 1)", "loggamma(0.1, 3)"])
-def test_built_in_poles_pass(text):
+@pytest.mark.parametrize(
+    "text", ["beta(0.05, 0.05)", "gpd(-3, 1)", "gamma(0.01, 1)", "loggamma(0.1, 3)", "tweedie(20, 2, 1.003)"]
+)
+def test_built_in_poles_and_clusters_pass(text):
     assert lr.check_plugin(text) is None
 
 

@@ -32,11 +32,11 @@ class Burr(FromHazard):
         return np.exp(np.log(scale) + (h / outer + np.log(-np.expm1(-h / outer))) / inner)
 
     def tvar(self, h: Array, params: Params) -> Array | None:
-        outer, inner, _ = self.unpack(params)
+        outer, inner, scale = self.unpack(params)
         if not (0.1 < outer < 100 and outer * inner > 1):  # exp(-h / outer) would underflow, or round to 1
             return None
-        share = special.betainc((outer * inner - 1) / inner, 1 + 1 / inner, np.exp(-h / outer))
-        return self.moment(1, params) * share * np.exp(h)
+        a, b = (outer * inner - 1) / inner, 1 + 1 / inner
+        return scale * outer * special.beta(a, b) * special.betainc(a, b, np.exp(-h / outer)) * np.exp(h)
 
     @hookimpl
     def logpdf(self, x: Array, params: Params) -> Array:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lossreg import CanonicalForm, Family, Observations, Parameter, Params, Tail, hookimpl
+from lossreg import CanonicalForm, Family, Observations, Parameter, Params, Points, Tail, hookimpl
 from lossreg_families._estimation import mean_and_deviation
 from lossreg_families._incomplete_gamma import log_lower, log_upper
 from lossreg_families._incomplete_gamma import mean_excess as gamma_mean_excess
@@ -21,6 +21,7 @@ _NEGLIGIBLE, _BOUND_SLACK = 40.0, 15.0
 # With this many terms to a deviation, the trapezoid rule's error on a bell is exp(-2 pi^2 1.4^2) = 2e-17. It needs
 # the whole bell, which from this peak up does not touch j = 0.
 _PER_DEVIATION, _CLEAR_OF_ZERO = 1.4, 150
+_MOST_CLUSTERS = 100  # beyond this mean count, clusters show only for a power under 1.001
 
 
 def _compound(params: Params) -> tuple[float, float, float]:
@@ -87,6 +88,23 @@ def _series(x: Array, params: Params, side: int, tail: Callable[[Array, Array], 
         total = np.add.reduceat(np.exp(terms - np.repeat(top, sizes)), starts)
         result[batch] = top + np.log(total * stride[batch])
     return result
+
+
+def _near_lattice(losses: Points, mean: float, deviation: float) -> list[Params]:
+    """A start near power 1, if the losses cluster at the multiples of some amount. No search would find that amount.
+
+    It is close to variance / mean, and the characteristic function there is exp(-2 pi^2 rate / shape).
+    """
+    if not 0 < (rate := (mean / deviation) ** 2 if deviation else 0.0) < _MOST_CLUSTERS:
+        return []
+    rates, picked = np.arange(0.6 * rate, 1.6 * rate, 0.02), slice(None, None, losses.x.size // 1000 + 1)
+    some = Points(losses.x[picked], losses.w[picked])
+    heights = some.mean(np.cos(2 * np.pi / mean * rates[:, None] * some.x))
+    rate, height = rates[np.argmax(heights)], min(heights.max(), 0.999)
+    if height < some.mean(some.x == 0) + 3 / np.sqrt(some.n):  # four standard errors over what zeros alone give
+        return []
+    power = 1 + 1 / (1 - 2 * np.pi**2 * rate / np.log(height))
+    return [{"mu": mean, "phi": mean ** (2 - power) / (rate * (2 - power)), "power": power}]
 
 
 class Tweedie:
@@ -167,7 +185,7 @@ class Tweedie:
         for power in (1.3, 1.75):
             rate = -np.log(zeros) if zeros else (mean / deviation) ** 2 / (2 - power)
             starts.append({"mu": mean, "phi": mean ** (2 - power) / (rate * (2 - power)), "power": power})
-        return starts
+        return starts + _near_lattice(losses, mean, deviation)
 
     @hookimpl
     def limiting_law(self, diverging: Params) -> tuple[str, str] | None:

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from lossreg import AccuracyError, Observations, Params
+from lossreg import AccuracyError, Intervals, Observations, Params
 from lossreg_families._estimation import log_moments
 from lossreg_families._special import Array
 
@@ -46,7 +46,7 @@ LogFunction = Callable[[Array], Array]
 def _loglik(data: Observations, logpdf: LogFunction, logsf: LogFunction) -> Array:
     """The log-likelihood, from the density and the tail of log X."""
 
-    def log_mass(ranges: Any) -> Array:
+    def log_mass(ranges: Intervals) -> Array | float:
         low = np.where(ranges.lower > 0, logsf(np.log(np.maximum(ranges.lower, 1e-300))), 0.0)
         return (low + np.log(-np.expm1(logsf(np.log(ranges.upper)) - low))) @ ranges.w if ranges.w.size else 0.0
 

@@ -4,6 +4,9 @@ With y = x / scale, y^shape2 / (1 + y^shape2) is beta with parameters shape3 and
 index shape1 shape2, and the left one of index shape3 shape2. See McDonald, Econometrica 52 (1984).
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -78,6 +81,17 @@ class GeneralizedBeta:
         return np.where(t > 40 + np.log1p(left + right), x / (right * power - 1), middle)  # a pure power from there
 
     @hookimpl
+    def risk(self, measure: str, args: Sequence[Any], params: Params) -> Array | None:
+        right, power, left, _ = self.unpack(params)
+        if measure != "tvar" or not (0.1 < right < 100 and left < 100 and right * power > 1):  # as for the Burr law
+            return None
+        rest = special.betaincinv(right, left, 1 - args[0])
+        if np.count_nonzero(rest > 0.999):  # one minus it has lost three digits
+            return None
+        share = special.betainc((right * power - 1) / power, left + 1 / power, rest)
+        return self.moment(1, params) * share / (1 - args[0])
+
+    @hookimpl
     def moment(self, k: float, params: Params) -> float:
         right, power, left, scale = self.unpack(params)
         if k <= -left * power:
@@ -145,7 +159,7 @@ class GeneralizedBeta:
 def _with_log_moments(data: Observations, left: float, right: float) -> dict[str, float]:
     """The GB2 with these two shapes whose logarithm has the mean and deviation of the losses'."""
     power, log_scale = _STANDARDISED.power_and_log_scale((left, right), *log_moments(data))
-    return {"shape1": right, "shape2": float(power), "shape3": left, "scale": np.exp(log_scale)}
+    return {"shape1": right, "shape2": float(power), "shape3": left, "scale": float(np.exp(log_scale))}
 
 
 class InverseBurr(GeneralizedBeta):

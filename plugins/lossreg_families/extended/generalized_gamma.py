@@ -3,6 +3,9 @@
 shape2 = 1 is the gamma law and shape1 = 1 the Weibull. See Stacy, Annals of Mathematical Statistics 33 (1962).
 """
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -99,6 +102,13 @@ class GeneralizedGamma:
         shape, t = params["shape1"], _log_gamma_variable(x, params)
         share = _log_upper(shape + 1 / params["shape2"], t)
         return excess_from_tails(x, self.moment(1, params), share, _log_upper(shape, t))
+
+    @hookimpl
+    def risk(self, measure: str, args: Sequence[Any], params: Params) -> Array | None:
+        shape, biased = params["shape1"], params["shape1"] + 1 / params["shape2"]
+        if measure != "tvar" or not 0.1 < shape < biased < 1000:  # the quantile would underflow, or scipy lose digits
+            return None
+        return self.moment(1, params) * special.gammaincc(biased, special.gammaincinv(shape, args[0])) / (1 - args[0])
 
     @hookimpl
     def moment(self, k: float, params: Params) -> float:
