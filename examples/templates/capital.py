@@ -1,9 +1,23 @@
 """The capital template: a year's VaR with its range, its warnings and the evidence."""
 
-from page import BLUE, GREY, ORANGE, POINTS, Page, Workings, or_infinite, write_data, write_sentences, write_survival
+from functools import partial
+
+from page import (
+    BLUE,
+    GREY,
+    ORANGE,
+    POINTS,
+    Page,
+    Workings,
+    figure_of,
+    or_infinite,
+    write_data,
+    write_sentences,
+    write_survival,
+)
 
 RETURN_PERIODS = [2, 5, 10, 20, 50, 100, 200, 500, 1000]
-CANDIDATES, LARGE_LOSSES, YEARS, THRESHOLDS, SENTENCES = 8, 8, 25, 20, 16
+CANDIDATES, LARGE_LOSSES, YEARS, THRESHOLDS, SENTENCES, MESSAGE_ROWS = 8, 8, 25, 20, 16, 4
 
 SETTINGS = [
     ("Threshold", 10_000, "entered", "Smaller losses are left out, and the rate follows. Blank for none."),
@@ -46,9 +60,7 @@ def write(book, events):
 
 
 def _figures(page, work):
-    def figure(label):
-        return f'VLOOKUP("{label}",{TABLE},2,FALSE)'
-
+    figure = partial(figure_of, TABLE)
     page.title("Capital for a year's losses", "Paste your losses into the Data sheet and change the yellow cells.")
     page.put("A4", '="VaR at "&100*Level&"%"', "answer")
     page.put("B4", f"=INDEX({TABLE},1,1)", "answer amount", "Annual_VaR")
@@ -68,7 +80,11 @@ def _figures(page, work):
     page.paragraph("C4:F7", range_note, "note indent")
 
     work.add("Annual_model", f"={figure('model')}", "clip")
-    work.add("Fit_message", f'=VLOOKUP("message",FIT(Family,{DATA}),2,FALSE)', "clip")
+    fit = f"FIT(Family,{DATA})"
+    work.add("Fit_rows", f"=ROWS({fit})")
+    work.add("Message_row", f'=MATCH("message",INDEX({fit},0,1),0)')
+    lines = (f'IF(Message_row+{n}>Fit_rows,"",INDEX({fit},Message_row+{n},2)&" ")' for n in range(MESSAGE_ROWS))
+    work.add("Fit_message", "=" + "&".join(lines), "clip")
     write_sentences(work, "D4", TABLE, SENTENCES)
     why = f'LOSS_EXPLAIN("FIT_CAPITAL",Family,{TERMS})'
     page.put("A13", "Warnings", "section")
@@ -127,9 +143,8 @@ def _evidence(page, work):
     page.table("A16", LARGE_LOSSES, _rows_of(work, "Large", table("large_losses"), LARGE_LOSSES, columns))
 
     page.put("A26", "Goodness of fit", "section")
-    tests = {"ks": "KS", "cvm": "CvM", "ad": "AD"}
-    statistics = [f'=VLOOKUP("{name}",FIT_GOF(Family,{DATA}),2,FALSE)' for name in tests]
-    page.table("A27", len(tests), [("test", "", list(tests.values())), ("statistic", "factor", statistics)])
+    tests, statistics = ["KS", "CvM", "AD"], f"=INDEX(FIT_GOF(Family,{DATA}),{{n}},2)"
+    page.table("A27", len(tests), [("test", "", tests), ("statistic", "factor", statistics)])
     page.paragraph("C28:D30", 'Smaller is closer. FIT_GOF gives p-values with "replicates", 199.', "note indent")
 
     title = f'=IF(Year_rows>{YEARS},"The latest {YEARS} years",IF(Year_rows>0,"Each year","Each year (needs dates)"))'

@@ -3,7 +3,7 @@
 import datetime
 
 import numpy as np
-from page import BLUE, ORANGE, POINTS, Page, Workings, given, write_data, write_sentences, write_survival
+from page import BLUE, ORANGE, POINTS, Page, Workings, figure_of, given, write_data, write_sentences, write_survival
 
 LIMITS = [100_000, 250_000, 500_000, 1_000_000, 2_000_000, 5_000_000, 10_000_000]
 DEDUCTIBLES = [1_000, 2_500, 5_000, 10_000, 25_000, 50_000, 75_000]
@@ -80,11 +80,11 @@ def _fits(page, work):
     table = f"FIT_CAPITAL({_terms('Family')})"
     for prefix, family in (("", "Family"), ("Other_", "Other_family")):
         recorded = f"{prefix}Recorded_model".capitalize()
-        work.add(recorded, f'=VLOOKUP("severity",FIT_CAPITAL({_terms(family)}),2,FALSE)', "clip")
+        work.add(recorded, "=" + figure_of(f"FIT_CAPITAL({_terms(family)})", "severity"), "clip")
         # At or above the threshold, a ratio of two layers needs nothing of the claims that were not recorded.
         base = f"=IF(Base_deductible>=N(Threshold),{recorded},LOSS_GROUND_UP({recorded}))"
         work.add(f"{prefix}Base_model".capitalize(), base, "clip")
-    work.add("Recorded_count", f'=VLOOKUP("count",{table},2,FALSE)', "clip")
+    work.add("Recorded_count", "=" + figure_of(table, "count"), "clip")
     write_sentences(
         work, "D4", table, SENTENCES, unless="The figure ignores the limits"
     )  # The note by the layers says so.
@@ -92,8 +92,8 @@ def _fits(page, work):
     page.put("H4", "The fit", "section")
     unseen = "=IF(Base_deductible>=N(Threshold),0,1-LOSS_SF(Base_model,Threshold)/LOSS_SF(Base_model,{}))"
     rows = [
-        ("Claims used", f'=VLOOKUP("n",{table},2,FALSE)', "count", "Claims_used"),
-        ("Claims a year", f'=VLOOKUP("rate",{table},2,FALSE)', "decimal", "Yearly_rate"),
+        ("Claims used", "=" + figure_of(table, "n"), "count", "Claims_used"),
+        ("Claims a year", "=" + figure_of(table, "rate"), "decimal", "Yearly_rate"),
         ("Not recorded", unseen.format(given("Base_deductible")), "percent", "Share_not_recorded"),
     ]
     for row, (label, formula, style, name) in enumerate(rows, 5):
