@@ -39,7 +39,8 @@ def find_ripples(year: Year, parts: Sequence[Capped], x: float, tilt: Tilt) -> t
     theta = 2.0 ** np.arange(-6, 7, 0.5) / top
     log_rough = np.nanmin(year.log_pgf([part.points.growth_below(theta, top) for part in parts]) - theta * abs(x))
     rough = np.exp(min(log_rough - tilt.log_bound + _CHERNOFF_SLACK, 0))
-    return spacing, spacing * np.minimum(np.exp(-decay), 0.5) * rough
+    # A pure wave moves a quantile by its amplitude times spacing / pi, and a perfect lattice by half the spacing.
+    return spacing, 0.5 * spacing * np.exp(-decay) * rough
 
 
 def _of_part(part: Capped, x: float, losses: float, alone: bool) -> Array:

@@ -203,7 +203,8 @@ class Window:
         if self.year.discrete:
             return float(np.interp(np.pi / resolution, *self._ripples))
         spacing, move = self._ripples
-        return float(move[spacing < 4 * resolution].max(initial=0.0))
+        # A ripple within the first half of the series shows in its own estimate of the error.
+        return float(move[spacing < 2 * resolution].max(initial=0.0))
 
     @cached_property
     def _ripples(self) -> tuple[Array, Array]:
