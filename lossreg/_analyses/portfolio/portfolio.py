@@ -28,7 +28,7 @@ from lossreg._plugins.declarations import Parameter
 _LEVEL = Parameter("q", 0, 1)
 _DF = Parameter("df", 0.5, closed="both")  # below this, Student's scores span more than their bins can resolve
 # A cell's quantiles are tabulated to these shares of the portfolio's tail probability, below and above.
-_DEPTH_BELOW, _DEPTH_ABOVE = 1e-3, 1e-6
+_DEPTH_BELOW, _DEPTH_ABOVE = 1e-5, 1e-6
 _LEVELS_KEPT = 4
 
 _Total = IndependentTotal | ComonotoneTotal | CopulaTotal

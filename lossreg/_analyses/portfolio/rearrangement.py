@@ -42,19 +42,22 @@ def worst_value_at_risk(tables: Sequence[QuantileTable], level: float) -> float:
 
 def _greatest_least_total(cells: Sequence[_Quantiles], name: str) -> float:
     """How high the least possible total can be made, for cells with these quantile functions."""
-    rng, size, ceiling = np.random.default_rng(0), _FEWEST_VALUES, _standard_bound(cells)
+    rng, size, ceiling = np.random.default_rng(0), _FEWEST_VALUES, _ceiling(cells)
     ranks = np.array([rng.permutation(size) for _ in cells], dtype=np.int32)
+    # Where cells can be negative, the total may be zero by chance.
+    spans = np.array([cell(np.array([0, 0.5, 1])) for cell in cells])
+    least_unit = 0.1 * float(np.abs(spans[:, 1]).sum()) * (spans.min() < 0 < spans.max())
     while True:
-        values = np.array([cell(np.arange(size + 1) / size) for cell in cells])
+        values = _cut(cells, size)
         low = _rearrange(values[:, :-1], ranks)
-        # Where cells can be negative, the total may be zero by chance.
-        unit = max(abs(low), 0.1 * float(np.abs(values[:, size // 2]).sum()) * (np.ptp(np.sign(values)) == 2))
+        unit = max(abs(low), least_unit)
         high = ceiling if ceiling - low <= 2 * _AIM * unit else min(ceiling, _rearrange(values[:, 1:], ranks.copy()))
-        if high - low <= 2 * _AIM * unit or _GROWTH * ranks.size > _MOST_VALUES:
+        if high - low <= 2 * _AIM * unit or (growth := min(_GROWTH, _MOST_VALUES // ranks.size)) < 2:
             break
+        del values
         # Each row of the arrangement is split, so that the finer search starts close to its end.
-        offsets = rng.permuted(np.tile(np.arange(_GROWTH, dtype=np.int32), (len(cells), size, 1)), axis=2)
-        ranks, size = (_GROWTH * ranks[:, :, None] + offsets).reshape(len(cells), -1), _GROWTH * size
+        offsets = rng.permuted(np.tile(np.arange(growth, dtype=np.int32), (len(cells), size, 1)), axis=2)
+        ranks, size = (growth * ranks[:, :, None] + offsets).reshape(len(cells), -1), growth * size
     if high - low > 2 * _PROMISE * unit:
         low, high = sorted([abs(low), abs(high)])
         raise AccuracyError(
@@ -63,22 +66,39 @@ def _greatest_least_total(cells: Sequence[_Quantiles], name: str) -> float:
     return (low + high) / 2
 
 
-def _standard_bound(cells: Sequence[_Quantiles]) -> float:
-    """No arrangement beats one cell's quantile at s plus the others' at 1 - s / (their number), for any s."""
-    shares = np.geomspace(1e-12, 1, 400)
-    own = np.array([cell(shares) for cell in cells])
-    others = np.array([cell(1 - shares / max(len(cells) - 1, 1)) for cell in cells])
-    return min(float(np.min(own[index] + np.delete(others, index, axis=0).sum(axis=0))) for index in range(len(cells)))
+def _cut(cells: Sequence[_Quantiles], size: int) -> Array:
+    """For each cell, the quantiles that divide it into equally likely pieces."""
+    values = np.empty((len(cells), size + 1))
+    for row, cell in zip(values, cells, strict=True):
+        row[:] = cell(np.arange(size + 1) / size)
+    # No value need exceed what lifts any row above the least total, and a larger one would drown the others' digits.
+    enough = float(np.sum(values[:, -1 - size // (2 * len(cells))] - values[:, 0]))
+    return np.minimum(values, values[:, :1] + enough + np.sum(values[:, 1] - values[:, 0]), out=values)
+
+
+def _ceiling(cells: Sequence[_Quantiles]) -> float:
+    """What no arrangement can beat, however fine: the convolution bound of Blanchet, Lam, Liu and Wang.
+
+    Of the rows in which one cell is lowest, leave out those in which another is among its very highest. The mean
+    total of the rest is at most the sum of the cells' means over these ranges. It is sharp when one cell dominates.
+    """
+    count, best = len(cells), np.inf
+    rows, (nodes, weights) = np.geomspace(1e-10, 1, 61)[:, None], np.polynomial.legendre.leggauss(16)
+    for kept in (0.01, 0.3, 0.6, 0.9, 0.99):
+        dropped = (1 - kept) / (count - 1)
+        # Even in the logarithm of the distance from the top, where quantiles are steep.
+        depth = dropped * (1 + kept / dropped) ** ((1 + nodes) / 2)
+        others = np.array([cell(1 - rows * depth) @ (weights * depth) / (weights @ depth) for cell in cells])
+        own = np.array([cell(rows * (1 - kept * (1 + nodes) / 2)) @ weights / 2 for cell in cells])
+        best = min(best, *(np.min(own[i] + np.delete(others, i, axis=0).sum(axis=0)) for i in range(count)))
+    return float(best)
 
 
 def _rearrange(values: Array, ranks: Array) -> float:
     """The least total, after `ranks`, which places each cell's ascending values in rows, has been improved."""
-    # No value need exceed what lifts any row above the typical one, and a larger one would drown the others' digits.
-    enough = float(np.sum(values[:, -1 - values.shape[1] // (2 * len(values))] - values[:, 0]))
-    values = np.minimum(values, values[:, :1] + enough)
     descending, history = np.arange(values.shape[1], dtype=np.int32)[::-1], [-np.inf, -np.inf]
     for _ in range(_MOST_SWEEPS):
-        total = np.sum([cell[rank] for cell, rank in zip(values, ranks, strict=True)], axis=0)
+        total = np.asarray(sum(cell[rank] for cell, rank in zip(values, ranks, strict=True)))
         history.append(float(total.min()))
         if history[-1] - history[-3] <= _STALLED * abs(history[-1]):
             break
