@@ -33,9 +33,9 @@ _VALUES_AT_ONCE = 2**16  # so that the arrays of a batch stay in the processor's
 _BINS = 2**13  # of a score, within each of which a quantile is straight to better than TABLE_ERROR
 _DEPTH = 1e-5  # scores are followed to this share of the tail probability
 # The density of a pushed score's tail probability u is (u + u0) ** -_PUSH, where u0 is about where the total passes
-# the VaR. Among powers from 1 to 2, this gave the least error over portfolios of 2 to 56 cells.
-_PUSH = 1.3
-_LEAST_SHARE = 0.1  # of the years go to the weighted sum, and as many to the cells equally
+# the VaR. Of 1.3, 1.7, 2.2 and 3, this gave the least mean error on nine portfolios of 2 to 56 cells.
+_PUSH = 1.7
+_LEAST_SHARE = 0.1  # of the years go to the weighted sum, and as many to the cells equally; 0.3 did worse
 
 
 @dataclass(frozen=True)
@@ -170,16 +170,15 @@ class CopulaTotal:
     def _sampled(self, most: int, seed: int) -> Iterator[Array]:
         """Ever larger samples: for each scrambling and year, the capped total, the excess over the caps, the weight."""
         streams = [self._batches(scrambling, seed) for scrambling in range(_SCRAMBLINGS)]
-        sample, years = np.zeros((3, _SCRAMBLINGS, 0)), min(_FEWEST_YEARS, most)
+        sample, done, years = np.empty((3, _SCRAMBLINGS, most)), 0, min(_FEWEST_YEARS, most)
         while years <= most:
-            done, sample = sample.shape[2], np.pad(sample, ((0, 0), (0, 0), (0, years - sample.shape[2])))
             for scrambling, stream in enumerate(streams):
                 for first, (amounts, weight) in zip(range(done, years, self._batch), stream, strict=False):
                     capped = np.minimum(amounts, self._caps)
                     columns = capped.sum(axis=1), (amounts - capped).sum(axis=1), weight
                     sample[:, scrambling, first : first + self._batch] = columns
-            yield sample
-            years *= 2
+            yield sample[:, :, :years]
+            done, years = years, 2 * years
 
     def _sample_enough(self) -> tuple[int, _Estimate]:
         most = int(np.clip(_MOST_VALUES // (_SCRAMBLINGS * len(self._cells)), _FEWEST_YEARS, _MOST_YEARS))
@@ -255,7 +254,9 @@ def _estimate(sample: Array, tail: float) -> _Estimate:
     capped, over, weight = sample
     total = capped + over
     order = np.argsort(total, axis=None)[::-1]
-    beyond = np.cumsum(weight.ravel()[order]) / weight.size
+    beyond = weight.ravel()[order]
+    np.cumsum(beyond, out=beyond)
+    beyond /= weight.size
 
     def quantile(chance: float) -> float:
         return float(total.flat[order[min(np.searchsorted(beyond, chance, side="right"), order.size - 1)]])
@@ -266,7 +267,7 @@ def _estimate(sample: Array, tail: float) -> _Estimate:
     rank = int(np.searchsorted(beyond, tail))
     grain = float(weight.flat[order[max(rank - 50, 0) : rank + 50]].mean()) / weight.shape[1]
     margin = max(float(_margin(chances)), grain / 2)
-    excesses = (weight * np.maximum(capped - x, -over)).mean(axis=1)
+    excesses = np.array([w @ np.maximum(c - x, -o) for c, o, w in zip(*sample, strict=True)]) / weight.shape[1]
     return _Estimate(
         x,
         max(quantile(tail - margin) - x, x - quantile(tail + margin)),
