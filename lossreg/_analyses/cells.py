@@ -214,7 +214,8 @@ def _fitted(choice: Choice, sample: Sample, warnings: list[str]) -> tuple[Choice
     except LossregError as error:
         if choice.otherwise is None:
             raise
-        warnings.append(f"{error} So the best family by AIC was taken, whose figure may be far off.")
+        reason = str(error).split(". ")[0].rstrip(".")  # without its advice, which this follows
+        warnings.append(f"{reason}. So the best family by AIC was taken, whose figure may be far off.")
         return choice.otherwise, choice.otherwise.fit(sample)
 
 

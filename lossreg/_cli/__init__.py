@@ -6,8 +6,10 @@ parsed arguments and returns the exit code. Other packages add theirs through th
 
 import argparse
 import errno
+import gc
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -48,6 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+        if argv is None:  # The modules stay to the end, and searching them for cycles costs a tenth of a second.
+            gc.freeze()
         code = arguments.run(arguments)
         sys.stdout.flush()
         return code
@@ -87,11 +91,22 @@ def _parse(words: list[str]) -> argparse.Namespace:
     if command not in subparsers.choices and not command.startswith("-"):
         complain(f"There is no command {command!r}. {suggestion(command, subparsers.choices)}")
         parser.exit(2)
-    arguments, unknown = parser.parse_known_args(words or [command])
+    arguments, unknown = parser.parse_known_args(_with_negatives_attached(words) or [command])
     if unknown:
         subparsers.choices.get(command, parser).error(f"unrecognized arguments: {' '.join(unknown)}")
     arguments.words = words
     return arguments
+
+
+def _with_negatives_attached(words: list[str]) -> list[str]:
+    """argparse would take the -2% of `--inflation -2%` for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch("--[a-z-]+", joined[-1]) and re.fullmatch(r"-[\d.][\d.e+-]*%?", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _add_outside_commands(subparsers: Any) -> None:

@@ -12,6 +12,7 @@ from lossreg._cli.correlation import read_correlation
 from lossreg._cli.output import Record
 from lossreg._cli.ranking import Ranking
 from lossreg._cli.source import Source, choice, example_risk, load, stated_risk
+from lossreg._files.numbers import is_number
 
 _EXAMPLES = """\
 examples:
@@ -37,7 +38,8 @@ def add_commands(subparsers: Any) -> None:
     add("--years", type=values.positive("years"), metavar="N", help="years that the file covers; or give --date")
     options.add_level_option(group, "of the annual loss", [0.999])
     add("--confidence", type=values.LEVEL, default=0.9, metavar="P", help="of the range (default: 0.9)")
-    add("--frequency", metavar="F", help="poisson, negative_binomial or a count's model (default: as the years show)")
+    text = "poisson, negative_binomial, a Poisson mean or a count's model (default: as the years show)"
+    add("--frequency", type=_frequency, metavar="F", help=text)
     options.add_inflation_option(group, fitted=True)
     add("--insurance", type=values.layer, metavar="LAYER", help='a cover of each loss, as "LIMIT xs ATTACHMENT"')
     add("--below-threshold", action="store_true", help="add the unrecorded losses below the threshold")
@@ -116,6 +118,10 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _frequency(text: str) -> str:
+    return f"poisson(mu={values.positive('frequency')(text)!r})" if is_number(text) else text
+
+
 def _check(arguments: argparse.Namespace) -> None:
     options.check_output(arguments, "report", (".xlsx",))
     pictures.check(arguments)
@@ -126,8 +132,7 @@ def _check(arguments: argparse.Namespace) -> None:
         )
     if not arguments.by and (arguments.correlation or arguments.df):
         raise lr.LossregError("--correlation and --df are between risk cells. Name their column with --by.")
-    if arguments.df and not arguments.correlation:
-        raise lr.LossregError("--df needs --correlation. For Student's copula with none, give --correlation 0.")
+    options.check_dependence(arguments)
     if arguments.by and arguments.plot:
         raise lr.LossregError("--plot draws one set of losses. For the charts of each risk cell, use --report.")
     if arguments.by and "(" in (arguments.frequency or ""):

@@ -63,7 +63,8 @@ def _recorded(document: Record) -> str:
 
 def title(document: Record, level: float) -> str:
     """What the headline figure is."""
-    what = f"the {_sum_label(document)} cells' VaRs" if document["by"] else "the VaR of a year's losses"
+    added = "sum of the" if document["total"]["complete"] else _sum_label(document)
+    what = f"the {added} cells' VaRs" if document["by"] else "the VaR of a year's losses"
     return f"Capital at {percent(level)} ({what}{', net of insurance' * bool(document['insurance'])})"
 
 
@@ -82,7 +83,7 @@ def _range_lines(document: Record, risk: Record) -> Iterator[str]:
 def _sum_label(document: Record) -> str:
     cells = document["cells"]
     done = sum(cell["status"] != "failed" for cell in cells)
-    return f"sum of {done}" + f" of {len(cells)}" * (done < len(cells))
+    return f"sum of {done} of {len(cells)}"
 
 
 def basis(document: Record, source: Source) -> list[str]:

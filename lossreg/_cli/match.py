@@ -53,7 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
     matched = _matched(model, arguments, notes)
     levels = options.levels(arguments)
     loss = _summary(model, levels, notes)
-    year = _summary(lr.compound(values.read_count(arguments.count), model), levels, notes) if arguments.count else None
+    count = values.read_count(arguments.count) if arguments.count else None
+    year = _summary(lr.compound(count, model), levels, notes) if count else None
 
     if arguments.json:
         output.print_json(
@@ -68,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
         table_of("", columns, shown),
         *(
             table_of(f"{title}: mean {output.figure(each['mean'])}", {"level": "level", **TAIL}, each["risk"])
-            for title, each in (("One loss", loss), ("The sum of a year's losses", year))
+            for title, each in (("One loss", loss), (f"A year, with a count of {count}", year))
             if each
         ),
     )

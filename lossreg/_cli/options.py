@@ -57,6 +57,11 @@ def add_dependence_options(group: Any) -> None:
     add("--df", type=values.positive("df"), metavar="N", help="make the copula Student's, not Gaussian")
 
 
+def check_dependence(arguments: argparse.Namespace) -> None:
+    if arguments.df and not arguments.correlation:
+        raise lr.LossregError("--df needs --correlation. For Student's copula with none, give --correlation 0.")
+
+
 def add_file_options(parser: argparse.ArgumentParser) -> Any:
     """Add the file, its losses and their dates. Returns the group that describes them, for a command to add to."""
     parser.usage = "%(prog)s FILE [options]"

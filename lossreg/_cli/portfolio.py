@@ -47,6 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     if len({key(name) for name, _ in arguments.cells}) < len(arguments.cells):
         raise lr.LossregError("Two cells have the same name.")
     models = {name: values.read_model(text, "annual_model") for name, text in arguments.cells}
+    options.check_dependence(arguments)
     notes: list[str] = []
     dependence = Dependence(read_correlation(arguments.correlation, list(models), notes), arguments.df)
     portfolio, levels = lr.Portfolio(models, *dependence), options.levels(arguments)

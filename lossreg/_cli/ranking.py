@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any
 
 import lossreg as lr
+from lossreg._analyses.capital.evidence import unstated_threshold
 from lossreg._cli.measures import TAIL, measure
 from lossreg._cli.output import Record, Table, percent, table_of
 from lossreg._cli.source import Source
-from lossreg._common.messages import attempt
+from lossreg._common.messages import amount, attempt
 
 _COUNTS = ("n", "n_excluded", "n_censored")
 
@@ -47,7 +48,13 @@ def describe(
     records = [_record(row, weights.get(row.family), levels, risk) for row in rows]
     for record in records:
         record["message"] = source.reworded(record["message"])
-    warnings = dict.fromkeys([*getattr(fitted, "notes", ()), *sample.notes])
+    warnings = [*dict.fromkeys([*getattr(fitted, "notes", ()), *sample.notes])]
+    of_amounts = any(each.family in lr.families() and not lr.family(each.family).discrete for each in fits)
+    if of_amounts and (least := unstated_threshold(sample)):
+        warnings.append(
+            f"The losses begin abruptly at {amount(least)}. If smaller ones were not recorded, give --threshold: a "
+            "family that is fitted without it has the wrong tail."
+        )
     ranking = Ranking(source, counts, fits, records, list(map(source.reworded, warnings)))
     if not fits:
         reasons = dict.fromkeys(record["message"] for record in records)
@@ -65,6 +72,7 @@ def _record(
     stderr = (levels and attempt(lambda: dict(row.stderr), messages)) or dict.fromkeys([*row.params, *coefficients])
     measures = [measure(model, TAIL, level, messages) for level in levels or ()] if model else []
     candidates = getattr(row, "candidates", None)
+    own_levels = () if coefficients else levels or ()  # A candidate's model is of the average risk, not the stated one.
     return {
         "family": row.family,
         "status": row.status,
@@ -83,7 +91,7 @@ def _record(
         "gof": None,
         "intervals": None,
         "likelihood_ratios": None,
-        "candidates": candidates and [_candidate(each, levels or (), messages) for each in candidates],
+        "candidates": candidates and [_candidate(each, own_levels, messages) for each in candidates],
     }
 
 

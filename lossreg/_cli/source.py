@@ -84,12 +84,13 @@ class Source:
             for name, side in (("threshold", "below"), ("ceiling", "above"))
             if name in self.options
         ]
+        only_bands = self.options.keys() & {"upper", "limit", "censored"} == {"upper"}
         outside = " or ".join(bounds)
         more = f"{plural(n_excluded, 'more is', 'more are')} {outside} and left out"
         return (
             f"{plural(n, 'loss', 'losses')}{' in bands' * ('upper' in self.options)} from column {self.losses.column!r}"
             + f" of the sheet {self.losses.sheet!r}" * (self.losses.sheet is not None)
-            + f", {figure(n_censored)} of them censored" * (n_censored > 0)
+            + f", {figure(n_censored)} of them {'in an open band' if only_bands else 'censored'}" * (n_censored > 0)
             + f"; {more if n_excluded else f'none is {outside}'}" * bool(bounds)
             + "."
         )

@@ -130,3 +130,9 @@ def test_losses_too_few_for_the_automatic_model_get_a_family_unless_it_was_named
     document = run("capital few.csv --years 1 --json")
     assert document["cells"][0]["family"] != "auto" and "best family by AIC was taken" in document["warnings"][0]
     assert "automatic model" in run("capital few.csv --years 1 --family auto", 1)
+
+
+def test_deflation_and_a_stated_rate(run):
+    write("dated.csv", year=[2020, 2021], loss=[30, 50])
+    (cell,) = run("capital dated.csv --date year --inflation -10% --frequency 7 --family exponential --json")["cells"]
+    assert cell["expected_loss"] == pytest.approx(7 * (30 * 0.9**1.5 + 50 * 0.9**0.5) / 2)

@@ -37,7 +37,7 @@ def test_a_seed_gives_the_same_result_wherever_it_runs(run):
 
     here = run(f"{BOOTSTRAP} --seed 1 --jobs 1")
     low, high = here["total"]["interval"]
-    assert low < here["total"]["value_at_risk"] < high
+    assert 0.7 * here["total"]["value_at_risk"] < low < high < 1.3 * here["total"]["value_at_risk"]
     assert np.less(here["portfolio"]["interval"], [low, high]).all()
     assert run(f"{BOOTSTRAP} --seed 2 --jobs 1")["total"] != here["total"]
     assert run(f"{BOOTSTRAP} --seed 1 --jobs 2") == here

@@ -166,7 +166,7 @@ def test_profile_intervals_of_an_exponential_law(run):
     ends = LOSSES.mean() * np.array([optimize.brentq(drop, 0.1, 1), optimize.brentq(drop, 1, 10)])
     got = [[row["low"], row["high"]] for row in fit["intervals"]]
     np.testing.assert_allclose(got, [ends, ends * math.log(100), ends * (math.log(100) + 1)], rtol=1e-4)
-    assert "no likelihood to profile" in " ".join(run("fit plain.csv --family auto --intervals").split())
+    assert "name a family" in " ".join(run("fit plain.csv --family auto --intervals").split())
 
 
 def test_likelihood_ratios_of_a_covariate_and_of_a_nested_family(run):
@@ -178,3 +178,8 @@ def test_likelihood_ratios_of_a_covariate_and_of_a_nested_family(run):
     gain = stats.gamma.logpdf(LOSSES, *stats.gamma.fit(LOSSES, floc=0)) - stats.expon.logpdf(LOSSES, 0, LOSSES.mean())
     assert ["exponential", "gamma", f"{2 * gain.sum():.2f}", "1"] in [line.split()[:4] for line in text.splitlines()]
     assert "special case" in run("fit plain.csv --family gamma --likelihood-ratios")
+
+
+def test_a_threshold_that_seems_unstated_is_said_first(run):
+    assert run("fit events.csv --family gamma").startswith("Warnings\n- The losses begin abruptly at 10,0")
+    assert not run("fit events.csv --family gamma --threshold 10000").startswith("Warnings")
