@@ -181,5 +181,5 @@ def test_likelihood_ratios_of_a_covariate_and_of_a_nested_family(run):
 
 
 def test_a_threshold_that_seems_unstated_is_said_first(run):
-    assert run("fit events.csv --family gamma").startswith("Warnings\n- The losses begin abruptly at 10,0")
-    assert not run("fit events.csv --family gamma --threshold 10000").startswith("Warnings")
+    assert run("fit events.csv --family lognormal").startswith("Warnings\n- The losses begin abruptly at 10,0")
+    assert not run("fit events.csv --family lognormal --threshold 10000").startswith("Warnings")
