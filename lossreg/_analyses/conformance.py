@@ -24,6 +24,12 @@ _LEVELS = np.array([1e-6, 1e-3, 0.03, 0.21, 0.47, 0.78, 0.97, 1 - 1e-3, 1 - 1e-6
 # Nearer to an end than this share of x, rounding x moves a tail by more than the check allows.
 _CLEARANCE = 1e-8
 _SMALLEST_DISTANCE = 1e-290
+# The numerical methods promise 1e-8. A check allows ten times that, and a hundred for what is derived through two.
+_TOLERANCE, _DERIVED_TOLERANCE = 1e-7, 1e-6
+# At five standard errors, this many draws show a cdf that is off by 2%.
+_DRAWS = 20_000
+# The first parameter's size and each next one's ratio to it: above 1 and below, unequal, and none a special case.
+_EXAMPLE_SIZES = ((2.6, 0.55), (0.3, 1.3))
 _DENSITY, _TAILS, _QUANTILES = ("logpdf", "pdf"), ("logsf", "logcdf", "cdf", "sf"), ("ppf", "isf")
 
 # Where the `risk` hook is asked about each measure that the core has too.
@@ -86,7 +92,7 @@ def _examples(name: str | Model) -> list[Model]:
     if isinstance(name, Model) or "(" in str(name):
         return [model(name)]
     family, examples = lookup(name)[1], []
-    for first, ratio in ((2.6, 0.55), (0.3, 1.3)):
+    for first, ratio in _EXAMPLE_SIZES:
         try:
             examples.append(model(name, *(_inside(p, first * ratio**i) for i, p in enumerate(family.parameters))))
         except LossregError as error:
@@ -106,7 +112,7 @@ def _inside(parameter: Parameter, size: float) -> float:
     return round(value) if parameter.integer else float(f"{value:.4g}")
 
 
-def _agree(what: str, given: Any, expected: Any, at: Any = np.nan, slack: Any = 0.0, rtol: float = 1e-7) -> None:
+def _agree(what: str, given: Any, expected: Any, at: Any = np.nan, slack: Any = 0.0, rtol: float = _TOLERANCE) -> None:
     """NaN from a hook asks for the fallback, so it is no fault."""
     given, expected, at = np.broadcast_arrays(*np.atleast_1d(given, expected, at))
     close = np.isfinite(expected) & (np.abs(given - expected) <= rtol * np.abs(expected) + slack)
@@ -193,7 +199,9 @@ class _Subject:
         for hook in _QUANTILES:
             expected = getattr(self.reference, hook)(_LEVELS)
             slack = 1e-9 * (np.ptp(expected[3:6]) + np.abs(expected[4])) if self.basis.lo < 0 else 1e-300
-            _agree(f"The {hook} hook", self.hooks.values(hook, _LEVELS), expected, _LEVELS, slack, rtol=1e-6)
+            _agree(
+                f"The {hook} hook", self.hooks.values(hook, _LEVELS), expected, _LEVELS, slack, rtol=_DERIVED_TOLERANCE
+            )
 
     def closed_forms(self) -> None:
         self._tail()
@@ -215,7 +223,7 @@ class _Subject:
         for name, value, fallback, at in forms:
             if value is not None and not np.isnan(value).all():
                 with suppress(AccuracyError):  # a closed form may go where the fallback cannot
-                    _agree(f"The hook {name}", value, fallback(), at, slack=1e-9, rtol=1e-6)
+                    _agree(f"The hook {name}", value, fallback(), at, slack=1e-9, rtol=_DERIVED_TOLERANCE)
         if (mode := hooks.fact("mode")) is not None:
             heights = law.pdf(np.array([mode, law.mode()], dtype=float))
             _agree(f"The density at the mode hook's {mode:.7g}", heights[0], heights.max())
@@ -229,19 +237,19 @@ class _Subject:
         if (declared := self.hooks.fact("tail")) is None or (measured := self.reference.tail()).kind == "unknown":
             return
         powers = "power" in (declared.kind, measured.kind)
-        if powers and not math.isclose(declared.index, measured.index, rel_tol=1e-6):
+        if powers and not math.isclose(declared.index, measured.index, rel_tol=_DERIVED_TOLERANCE):
             raise LossregError(f"The tail hook declares {declared}, but the family has {measured}.")
 
     def draws(self) -> None:
-        draws = self.plugin.call("rvs", 20_000, np.random.default_rng(0), self.hooks.params)
+        draws = self.plugin.call("rvs", _DRAWS, np.random.default_rng(0), self.hooks.params)
         if draws is not None:
-            if np.shape(draws) != (20_000,):
-                raise LossregError(f"The rvs hook gave shape {np.shape(draws)} for size=20000.")
+            if np.shape(draws) != (_DRAWS,):
+                raise LossregError(f"The rvs hook gave shape {np.shape(draws)} for size={_DRAWS}.")
             shares, expected = (
                 np.mean(np.asarray(draws)[:, None] <= self.points, axis=0),
                 self.reference.cdf(self.points),
             )
-            slack = 5 * np.sqrt(expected * (1 - expected) / 20_000) + 2e-4
+            slack = 5 * np.sqrt(expected * (1 - expected) / _DRAWS) + 2e-4
             _agree("The share of the rvs hook's draws", shares, expected, self.points, slack)
 
     def fitting(self) -> None:

@@ -1,4 +1,7 @@
-"""What every law answers, and the numerical method for whatever it has no closed form for."""
+"""What every law answers, and the numerical method for whatever it has no closed form for.
+
+Quantiles come from inverting log(-log tail), and expectations from adaptive quadrature of the density in logarithms.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -30,6 +33,16 @@ NO_POINTS = np.empty(0)
 REMOTE = -1e4
 # A level between 1/2 and 1 is rounded by at most 5.6e-17, and the next one is 1.1e-16 away. This lies between the two.
 LEVEL_ROUNDING = 8e-17
+# Each of these marks where a subtraction has cost four digits, which leaves the twelve that ten in the answer need:
+# 1 - q of a level q this small, and x - a of a range this thin beside a.
+ROUNDED_AWAY = THIN = 1e-4
+# Two log tails that are closer than this share of their size lose as much when one tail is taken from the other.
+_CANCELLED = 1e-3
+# The relative error of a quantile that was solved for.
+ROOT_ERROR = 1e-12
+# In units of the hazard's reciprocal. A difference of order six then has an error of about its sixth power, 4e-15.
+_SLOPE_STEP = 0.004
+_LEAST_LEVEL = 2.0**-54  # half the spacing of uniform draws, so that a draw of 0 does not give inf
 
 
 def step_slack(q: Array) -> Array:
@@ -72,16 +85,16 @@ class Law(ABC):
         return np.exp(self.logsf(x))
 
     @cached_property
-    def horizon(self) -> float:
+    def max_accurate_x(self) -> float:
         """The x beyond which the upper tail has no relative accuracy, for want of a plugin's hooks."""
         return np.inf
 
     def resolved(self, x: Array) -> Array:
-        """x, unless some of it is beyond the horizon."""
-        if self.horizon < self.hi and np.any((x > self.horizon) & (x < self.hi)):
+        """x, unless some of it is beyond `max_accurate_x`."""
+        if self.max_accurate_x < self.hi and np.any((x > self.max_accurate_x) & (x < self.hi)):
             raise AccuracyError(
-                f"The family's hooks run out of digits beyond x={self.horizon:g}. To go further into the tail, its "
-                "plugin needs a logpdf or a logsf hook."
+                f"The family's hooks run out of digits beyond x={self.max_accurate_x:g}. To go further into the tail, "
+                "its plugin needs a logpdf or a logsf hook."
             )
         return x
 
@@ -97,7 +110,7 @@ class Law(ABC):
         """log P(a < X <= b), from the smaller tail, and by integration where the two tails nearly cancel."""
         larger, smaller = self.smaller_tails(a, b)
         mass = np.where(a < b, log_difference(larger, smaller), -np.inf)
-        thin = (a < b) & (larger - smaller < 1e-3 * np.clip(-larger, 5, 100))
+        thin = (a < b) & (larger - smaller < _CANCELLED * np.clip(-larger, 5, 100))
         return patch(mass, thin, lambda a, b: self.integrate(lambda x, _: np.zeros_like(x), a, b)[0], a, b)
 
     def smaller_tails(self, a: Array, b: Array) -> tuple[Array, Array]:
@@ -121,7 +134,7 @@ class Law(ABC):
     def _log_slope(self, x: Array, survival: Array) -> Array:
         room = np.minimum(np.minimum(x - self.lo, self.hi - x), np.abs(x) + abs(self.frame.centre))
         rough = (survival - self.logsf(x + 1e-7 * room)) / (1e-7 * room)
-        return np.log(-derivative(self.logsf, x, 0.004 * np.fmin(-survival / rough, room)))
+        return np.log(-derivative(self.logsf, x, _SLOPE_STEP * np.fmin(-survival / rough, room)))
 
     def ppf(self, q: Array) -> Array:
         return self._either_side(q, upper=False)
@@ -141,7 +154,11 @@ class Law(ABC):
         if not self.has_atoms:
             return self.quantile(q, upper)
         x = self.quantile(q + (LEVEL_ROUNDING if upper else -LEVEL_ROUNDING), upper)
-        return x if self.discrete else patch(x, (q < 1e-4) & ~self.is_atom(x), lambda q: self.quantile(q, upper), q)
+        return (
+            x
+            if self.discrete
+            else patch(x, (q < ROUNDED_AWAY) & ~self.is_atom(x), lambda q: self.quantile(q, upper), q)
+        )
 
     def quantile(self, q: Array, upper: bool) -> Array:
         """The least x with sf(x) <= q if `upper`, else with cdf(x) >= q; for 0 < q <= 1/2."""
@@ -150,10 +167,10 @@ class Law(ABC):
         # log(-log tail) is nearly straight along the axis, for light tails as for heavy ones.
         target = sign * np.log(-np.log(q)) - (1e-14 if self.has_atoms else 0.0)
         x = axis(invert(lambda y: sign * np.log(-log_tail(axis(y))), target))
-        return self.snap(self.resolved(x), 1e-12)
+        return self.snap(self.resolved(x), ROOT_ERROR)
 
     def rvs(self, size: int, rng: np.random.Generator) -> Array:
-        return self.isf(np.maximum(rng.random(size), 2.0**-54))
+        return self.isf(np.maximum(rng.random(size), _LEAST_LEVEL))
 
     def atoms(self, a: float, b: float) -> Array:
         """The atoms in (a, b], in order."""
@@ -185,7 +202,7 @@ class Law(ABC):
     @cached_property
     def frame(self) -> Frame:
         median, quartile = self.isf(self.sf(np.array([self.lo])) * np.array([0.5, 0.25]))
-        return Frame.survey(self.log_density, self.lo, self.hi, median, quartile - median, self.breakpoints())
+        return Frame.around(self.log_density, self.lo, self.hi, median, quartile - median, self.breakpoints())
 
     def integrate(self, log_h: LogFunction, a: Array, b: Array) -> Array:
         """Two rows: log P(a < X <= b) and log E[h(X); a < X <= b]. `log_h` also gets the number of each range."""
@@ -207,7 +224,7 @@ class Law(ABC):
         """As `integrate`, for h(x) = |x - pivot|^k with the pivot not inside the range."""
         result = np.full((2, a.size), np.nan)
         start, width = np.maximum(a, self.lo), np.minimum(b, self.hi) - np.maximum(a, self.lo)
-        thin = (width > 0) & (width < 1e-4 * self.magnitude(start))
+        thin = (width > 0) & (width < THIN * self.magnitude(start))
         if self.has_atoms:
             above = self.atoms_around(a)[1]
             thin &= ((above > b) | (above == np.inf)) & (not self.discrete)
@@ -284,8 +301,8 @@ class Derived(Law):
         self.has_gaps = base.has_gaps
 
     @cached_property
-    def horizon(self) -> float:
-        return self.base.horizon
+    def max_accurate_x(self) -> float:
+        return self.base.max_accurate_x
 
     def magnitude(self, x: Array) -> Array:
         return self.base.magnitude(x)

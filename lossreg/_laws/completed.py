@@ -1,4 +1,8 @@
-"""A family's density, tails and integrals, completed from whichever of those hooks its plugin has."""
+"""A family's density, tails and integrals, completed from whichever of those hooks its plugin has.
+
+A missing tail is the integral of the density from the far end inward, a missing density is a central difference of the
+smaller tail, and a family with quantiles alone is read through `QuantileCurve`.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -20,6 +24,14 @@ from lossreg._plugins.registry import Plugin
 
 # What rounding leaves in a density just outside the expansion at a pole, as a share of the whole integral.
 _NOISE_NEAR_POLE = 2e-12
+# A tail is trusted while the density is this many e-folds above its last value: the part cut off is then 3e-7 of it.
+_TAIL_MARGIN = 15.0
+# Within this share of an end, the distance from it has under eleven digits.
+_BESIDE_POLE = 1e-5
+# A probability of 7e-13 on the last floats before an end starts to show in a ten-digit answer.
+_LOG_NOTICEABLE_MASS = -28.0
+# An integral that differs from the cdf by this, ten times its own worst error, has missed something.
+_MISSED_MASS = 1e-7
 
 
 class Completed(Law):
@@ -77,26 +89,27 @@ class Completed(Law):
 
     def _past_underflow(self, x: Array, values: Array) -> Array:
         """Where a plain pdf has given out, a power law goes on as it was, and inf * 0 stands for 0."""
-        if (beyond := x > (reach := self._surveyed.right.reach)).any() and self._goes_on:
+        if (beyond := x > (reach := self._given_frame.right.reach)).any() and self._continues_as_power:
             edge = self._given_logpdf(np.array([reach]))
             values = np.where(beyond, edge - (self._measured_tail.index + 1) * (np.log(x) - np.log(reach)), values)
-        return np.where((beyond | (x < self._surveyed.left.reach)) & np.isnan(values), -np.inf, values)
+        return np.where((beyond | (x < self._given_frame.left.reach)) & np.isnan(values), -np.inf, values)
 
     @property
-    def _goes_on(self) -> bool:
+    def _continues_as_power(self) -> bool:
         return self._plain_density and self._measured_tail.kind == "power"
 
     @cached_property
-    def _surveyed(self) -> Frame:
-        return Frame.survey(self._given_logpdf, self.lo, self.hi, *self._middle, self.breakpoints())
+    def _given_frame(self) -> Frame:
+        """The frame of the density as the hooks give it, before any continuation."""
+        return Frame.around(self._given_logpdf, self.lo, self.hi, *self._middle, self.breakpoints())
 
     @cached_property
     def frame(self) -> Frame:
-        frame = self._surveyed
+        frame = self._given_frame
         for side, pole in self._poles.items():
             steep = replace(getattr(frame, side), power=pole.power)
             frame = replace(frame, noise=_NOISE_NEAR_POLE, **{side: steep})
-        return replace(frame, right=replace(frame.right, reach=FARTHEST)) if self._goes_on else frame
+        return replace(frame, right=replace(frame.right, reach=FARTHEST)) if self._continues_as_power else frame
 
     @cached_property
     def _poles(self) -> dict[str, Pole]:
@@ -116,23 +129,27 @@ class Completed(Law):
     def _measured_tail(self) -> Tail:
         if self.hi < np.inf:
             return Tail("bounded")
-        return self._curve.tail() if self._curve else shape.measure_tail(self._given_logpdf, self._surveyed)
+        return self._curve.tail() if self._curve else shape.measure_tail(self._given_logpdf, self._given_frame)
 
     @cached_property
-    def horizon(self) -> float:
+    def max_accurate_x(self) -> float:
         if self.hi < np.inf or self.hooks.answers("logpdf", "logsf"):
             return np.inf
         if self._curve:
             return float(self._curve(np.array(self._curve.span[1:]))[0])
         if not self.hooks.has_density:
             return float(self.hooks.rough_isf(np.array([1e-300 if self.hooks.answers("sf") else 1e-8]))[0])
-        if self.discrete or self._goes_on:
+        if self.discrete or self._continues_as_power:
             return np.inf
-        side = self._surveyed.right
-        x = side.pole + np.geomspace(self._surveyed.centre - side.pole, side.reach - side.pole, 2000)
+        side = self._given_frame.right
+        x = side.pole + np.geomspace(self._given_frame.centre - side.pole, side.reach - side.pole, 2000)
         values = self._given_logpdf(x)
         # The tail at x must be large beside what lies past the density's reach.
-        return float(x[values > values[-1] + 15].max(initial=x[0])) if -np.inf < values[-1] < EXHAUSTED else np.inf
+        return (
+            float(x[values > values[-1] + _TAIL_MARGIN].max(initial=x[0]))
+            if -np.inf < values[-1] < EXHAUSTED
+            else np.inf
+        )
 
     def logcdf(self, x: Array) -> Array:
         return self._log_tail(x, upper=False)
@@ -149,7 +166,7 @@ class Completed(Law):
         values = self.hooks.log_tail(x, upper, wary=True)
         if (unknown := np.isnan(values)).any():
             fallback = self._accumulate if self.hooks.has_density else (self._curve or self.hooks).log_tail
-            low, high = self._crowded
+            low, high = self._near_poles
             beside_pole = unknown & (x > high if upper else x < low)
             values = patch(values, beside_pole, lambda x: self.hooks.log_tail(x, upper), x)
             values = patch(values, np.isnan(values), lambda x: fallback(x, upper), x)
@@ -165,7 +182,7 @@ class Completed(Law):
     def _rough_mass(self, a: Array, b: Array) -> Array:
         """log P(a < X <= b) from the density, which may run out of digits at the very end of the tail."""
         frame, start, end = self._whole_frame, a, b
-        if self._plain_density and not self._goes_on:
+        if self._plain_density and not self._continues_as_power:
             # What lies beyond its reach is counted once, with the last range within it.
             start, end = np.where(a < frame.left.reach, -np.inf, a), np.where(b > frame.right.reach, np.inf, b)
             end = np.where((a > frame.right.reach) | (b < frame.left.reach), start, end)
@@ -177,7 +194,7 @@ class Completed(Law):
     @cached_property
     def _whole_frame(self) -> Frame:
         """The frame, once it is known to miss none of the probability."""
-        self.integrate(lambda x, _: np.zeros_like(x), *np.array(self._crowded)[:, None])
+        self.integrate(lambda x, _: np.zeros_like(x), *np.array(self._near_poles)[:, None])
         return self.frame
 
     def atoms(self, a: float, b: float) -> Array:
@@ -211,13 +228,13 @@ class Completed(Law):
         return total
 
     @cached_property
-    def _crowded(self) -> tuple[float, float]:
+    def _near_poles(self) -> tuple[float, float]:
         """Below the first and above the second, a pole of the density packs probability between the floats."""
         if self.discrete or not (self.hooks.has_tails and self.hooks.has_density):
             return -np.inf, np.inf
-        low, high = self.lo + 1e-5 * abs(self.lo) + 1e-280, self.hi - 1e-5 * abs(self.hi) - 1e-280
+        low, high = self.lo + _BESIDE_POLE * abs(self.lo) + 1e-280, self.hi - _BESIDE_POLE * abs(self.hi) - 1e-280
         reaches = np.array([self.frame.left.reach, self.frame.right.reach])
-        packed = self.log_density(reaches) + np.log(np.abs(reaches - [self.lo, self.hi])) > -28
+        packed = self.log_density(reaches) + np.log(np.abs(reaches - [self.lo, self.hi])) > _LOG_NOTICEABLE_MASS
         return low if packed[0] and low > -np.inf else -np.inf, high if packed[1] and high < np.inf else np.inf
 
     def _misses_mass(self, log_mass: Array, a: Array, b: Array) -> bool:
@@ -225,4 +242,4 @@ class Completed(Law):
         inside = ((ends > self.lo) | self.is_atom(ends)) & (ends < self.hi)
         tails = patch(np.where(ends < self.hi, 0.0, -np.inf), inside, lambda x: self.hooks.log_tail(x, True), ends)
         expected = np.exp(log_difference(tails[: a.size], tails[a.size :]))
-        return bool(np.any((a < b) & (np.abs(np.exp(log_mass) - expected) > 1e-7)))
+        return bool(np.any((a < b) & (np.abs(np.exp(log_mass) - expected) > _MISSED_MASS)))

@@ -1,4 +1,4 @@
-"""The law of a registered family on the integers."""
+"""The law of a registered family on the integers. Quantiles are by bisection, and expectations are adaptive sums."""
 
 from functools import cached_property
 
@@ -8,12 +8,12 @@ from lossreg._errors import AccuracyError
 from lossreg._laws import shape
 from lossreg._laws.base import LogFunction
 from lossreg._laws.family import FamilyLaw
-from lossreg._numerics.arrays import Array, log_difference, patch
+from lossreg._numerics.arrays import LOG_TINY, Array, log_difference, patch
 from lossreg._numerics.quadrature import log_series
 from lossreg._numerics.roots import invert_on_integers
 from lossreg._plugins.declarations import Tail
 
-MOST_ATOMS = 20_000_000
+MOST_ATOMS = 20_000_000  # 160 MB for each array of them
 
 
 class CountLaw(FamilyLaw):
@@ -47,7 +47,7 @@ class CountLaw(FamilyLaw):
         if self.hi < np.inf:
             return Tail("bounded")
         k = np.unique(np.floor(np.geomspace(abs(self._middle[0]) + 1, 1e60, 4000)))
-        return shape.classify(k, np.where((values := self.logpdf(k)) > -690, values, np.nan))
+        return shape.classify(k, np.where((values := self.logpdf(k)) > LOG_TINY, values, np.nan))
 
     def atoms(self, a: float, b: float) -> Array:
         first, last = max(np.floor(a) + 1, self.lo), min(np.floor(b), self.hi)

@@ -1,4 +1,7 @@
-"""A family known by its quantile function alone, read as a curve over t = log(cdf / sf)."""
+"""A family known by its quantile function alone, read as a curve over t = log(cdf / sf).
+
+The cdf is the curve's inverse, the density comes from its slope, and an expectation is an integral over the odds.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -8,12 +11,13 @@ from scipy.special import expit, log_expit
 
 from lossreg._laws.base import LogFunction
 from lossreg._laws.hooks import Hooks
+from lossreg._laws.shape import STEADY
 from lossreg._numerics.arrays import Array, derivative, patch
 from lossreg._numerics.quadrature import Frame, Side, log_integral
 from lossreg._numerics.roots import invert
 from lossreg._plugins.declarations import Tail
 
-_FARTHEST = 700.0
+_FARTHEST = 700.0  # the log odds of about the least float
 # Levels closer to 1 than expit(_COARSE) are too far apart to differentiate over, and none lies past expit(_LAST).
 _COARSE, _LAST = 6.0, float(np.log(2.0**53 - 1))
 
@@ -87,5 +91,5 @@ class QuantileCurve:
         """A power law, if the gaps between far quantiles grow by a constant factor."""
         step = self.span[1] / 6
         before, last = np.diff(np.log(np.diff(self(step * np.arange(3.0, 7.0))))) / step
-        is_power = last > 1e-6 and abs(last - before) < 1e-10 * last
+        is_power = last > 1e-6 and abs(last - before) < STEADY * last
         return Tail("power", float(f"{1 / last:.11g}")) if is_power else Tail("unknown")

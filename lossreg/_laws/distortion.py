@@ -1,4 +1,8 @@
-"""Measures defined by a function: of the survival probability (distorted) or of the loss (weighted)."""
+"""Measures defined by a function: of the survival probability (distorted) or of the loss (weighted).
+
+The first is the integral of g(sf(x)) (Wang, ASTIN Bulletin 26, 1996), and the second a ratio of two expectations
+(Furman and Zitikis, Insurance: Mathematics and Economics 42, 2008). Both are by quadrature in logarithms.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +16,11 @@ from lossreg._laws.base import Law
 from lossreg._numerics.arrays import Array, Function, log1mexp, patch
 from lossreg._numerics.quadrature import Frame, Side, log_integral
 
-_SMALLEST = 1e-300
+_SMALLEST = 1e-300  # the least probability that g is given
+# Above this a zero of g is meant and is not rounding, and the integral stops there.
+_LEAST_REAL_ZERO = 1e-14
+# A term is negligible this far below the total, in logarithms: 1e-13, and 3e-20 for a long sum's last.
+_LOG_NEGLIGIBLE, _LOG_LAST_TERM = -30.0, -45.0
 
 
 def wang(law: Law, lam: float) -> float:
@@ -38,8 +46,7 @@ def distorted(law: Law, g: Callable[[Any], Any]) -> float:
     shape = function(np.linspace(0, 1, 257))
     if not (abs(shape[0]) < 1e-12 and abs(shape[-1] - 1) < 1e-12 and np.all(np.diff(shape) > -1e-12)):
         raise LossregError(f"g must rise from g(0) = 0 to g(1) = 1; it has g(0) = {shape[0]:g}, g(1) = {shape[-1]:g}.")
-    # Above 1e-14 a zero of g is meant and is not rounding, and the integral stops there.
-    if not law.discrete and (least := _first_positive(function)) > 1e-14:
+    if not law.discrete and (least := _first_positive(function)) > _LEAST_REAL_ZERO:
 
         def inside(x: Array) -> Array:
             return np.minimum(function(np.maximum(law.sf(x), least)), 1.0)
@@ -90,9 +97,11 @@ def _distort(law: Law, log_above: Function, log_below: Function, end: float = np
         return patch(patch(x, x >= pivot, log_above, x), x < pivot, log_below, x)
 
     knots = np.concatenate([law.breakpoints(), law.atoms(-np.inf, np.inf)])
-    frame = Frame.survey(log_tail, law.lo, end, centre, quartile - centre, knots)
-    if law.horizon < end:  # the tail is not over where it first comes out as zero
-        frame = replace(frame, right=Side.survey(log_tail, frame.centre, end, frame.right.pole, may_jump=False))
+    frame = Frame.around(log_tail, law.lo, end, centre, quartile - centre, knots)
+    if law.max_accurate_x < end:  # the tail is not over where it first comes out as zero
+        frame = replace(
+            frame, right=Side.find_finite_range(log_tail, frame.centre, end, frame.right.pole, may_jump=False)
+        )
     frame = replace(frame, knots=np.append(frame.knots, pivot), noise=law.tolerance)
     ranges = np.array([-np.inf, pivot]), np.array([pivot, np.inf])
     below, above = np.exp(log_integral(lambda x, _: log_tail(x), *ranges, frame)[0])
@@ -105,7 +114,7 @@ def _distort_atoms(law: Law, log_above: Function, end: float) -> float:
     start = float(law.ppf(np.array([_SMALLEST]))[0])
     if end == np.inf:
         end = float(law.isf(np.array([1e-12]))[0])
-        while log_above(np.array([end]))[0] > -45:
+        while log_above(np.array([end]))[0] > _LOG_LAST_TERM:
             end += end - start + 1
     points = np.union1d([start], law.atoms(start, end))
     return float(points[0] + np.diff(points) @ np.exp(log_above(points[:-1])))
@@ -131,7 +140,7 @@ def weighted(law: Law, w: Callable[[Any], Any]) -> float:
     norm, negative, positive = law.integrate(log_h, np.array([-np.inf, -np.inf, 0]), np.array([np.inf, 0, np.inf]))[1]
     if not np.isfinite(norm):
         raise LossregError(f"The weighted measure does not exist: E[w(X)] is {np.exp(norm):g}.")
-    if heaviest > norm - 30:
+    if heaviest > norm + _LOG_NEGLIGIBLE:
         raise AccuracyError("w overflows where the model still has weight, so E[w(X)] is probably infinite.")
     return float(np.exp(positive - norm) - np.exp(negative - norm))
 

@@ -6,11 +6,17 @@ import numpy as np
 
 from lossreg._errors import AccuracyError
 from lossreg._laws import moments
+from lossreg._laws.base import ROUNDED_AWAY
 from lossreg._laws.completed import Completed
 from lossreg._numerics.arrays import Array, patch
 from lossreg._plugins.declarations import Tail
 
-_FAR = 1e250
+# A power law is taken as exact from here on, if its slope is right to `_PURE_POWER` over the 50 decades before.
+_FAR, _PURE_POWER = 1e250, 1e-11
+# A moment whose order is this near the tail's index has a thousandth or more of its weight beyond the floats.
+_BARELY_FINITE = 0.01
+# The share of the second moment that the variance must be, for raw moments to leave it, or higher ones, twelve digits.
+_ENOUGH_FOR_VARIANCE, _ENOUGH_FOR_SHAPE = 1e-3, 0.2
 
 
 class FamilyLaw(Completed):
@@ -23,7 +29,7 @@ class FamilyLaw(Completed):
     def quantile(self, q: Array, upper: bool) -> Array:
         x = self.hooks.values("isf" if upper else "ppf", q)
         if (unknown := np.isnan(x)).any():
-            kept = (q > 1e-4) | (1 - (1 - q) == q)  # 1 - q has not rounded q away
+            kept = (q > ROUNDED_AWAY) | (1 - (1 - q) == q)  # 1 - q has not rounded q away
             x = patch(x, unknown & kept, lambda q: self.hooks.values("ppf" if upper else "isf", 1 - q), q)
             x = patch(x, np.isnan(x), lambda q: self._solve_quantile(q, upper), q)
         return x
@@ -41,21 +47,21 @@ class FamilyLaw(Completed):
         return super().rvs(size, rng) if draws is None else np.asarray(draws, dtype=float)
 
     def partial_moment(self, a: Array, b: Array, pivot: Array, k: float) -> Array:
-        low, high = self._crowded
-        crowded = (a < b) & ((a < low) & (b > self.lo) | (b > high) & (a < self.hi)) & (k > 0)
+        low, high = self._near_poles
+        near_pole = (a < b) & ((a < low) & (b > self.lo) | (b > high) & (a < self.hi)) & (k > 0)
         result = np.empty((2, a.size))
-        for chosen, method in ((crowded, partial(moments.by_parts, self)), (~crowded, self._moment_of_density)):
+        for chosen, method in ((near_pole, partial(moments.by_parts, self)), (~near_pole, self._moment_of_density)):
             if chosen.any():
                 result[:, chosen] = method(a[chosen], b[chosen], pivot[chosen], k)
         return result
 
     def _moment_of_density(self, a: Array, b: Array, pivot: Array, k: float) -> Array:
         endless = (b == np.inf) & (a < _FAR / 1e20)
-        if not (endless.any() and "tail" in self.hooks and 0 < (margin := self.tail().index - k) < 0.01):
+        if not (endless.any() and "tail" in self.hooks and 0 < (margin := self.tail().index - k) < _BARELY_FINITE):
             return super().partial_moment(a, b, pivot, k)
         # Such a moment lies mostly beyond the floats, and no measured rate of decay is good enough for that part.
         nearer, far = self.logpdf(np.array([_FAR / 1e50, _FAR]))
-        if self.discrete or not abs((nearer - far) / np.log(1e50) - 1 - k - margin) < 1e-11:
+        if self.discrete or not abs((nearer - far) / np.log(1e50) - 1 - k - margin) < _PURE_POWER:
             return super().partial_moment(a, b, pivot, k)
         mass, moment = super().partial_moment(a, np.where(endless, _FAR, b), pivot, k)
         rest = np.where(endless, far + np.log(_FAR), -np.inf)
@@ -83,7 +89,7 @@ class FamilyLaw(Completed):
         if order == 1 or not (np.isfinite(raw).all() and abs(raw[-1]) > 1e-290):
             return None if order > 1 or np.isnan(raw[0]) else float(raw[0])
         variance = raw[1] - raw[0] ** 2
-        if variance < (1e-3 if order == 2 else 0.2) * raw[1]:
+        if variance < (_ENOUGH_FOR_VARIANCE if order == 2 else _ENOUGH_FOR_SHAPE) * raw[1]:
             return None
         m = raw / variance ** (np.arange(1, order + 1) / 2)
         if order == 3:

@@ -14,6 +14,12 @@ from lossreg._plugins.registry import Plugin
 
 # One minus the other tail is good to twelve digits down to here.
 _COMPLEMENT_FLOOR = np.log(1e-4)
+# A plain tail has lost digits if it is nearly subnormal, or small and a multiple of the floats' spacing near 1.
+_SUBNORMAL, _SMALL, _COMPLEMENT_SPACING = 1e-305, 1e-5, 2.0**-56
+# As a share of the distance over which a tail changes. It balances rounding against a difference of order six.
+_SLOPE_STEP = 0.003
+# A density with no cdf is scanned over 240 decades each way. Near a million, these points are half a per cent apart.
+_SCAN_POINTS = 40_001
 
 
 class Hooks:
@@ -45,7 +51,9 @@ class Hooks:
         def plain(x: Array) -> Array:
             values = self.values(hook, x)
             if wary:  # a small number with so few bits is what was left of 1 - something
-                values = np.where((values < 1e-305) | ((values < 1e-5) & (values * 2.0**56 % 1 == 0)), np.nan, values)
+                values = np.where(
+                    (values < _SUBNORMAL) | ((values < _SMALL) & (values % _COMPLEMENT_SPACING == 0)), np.nan, values
+                )
             return np.log(values)
 
         values = self.values("log" + hook, x)
@@ -86,7 +94,7 @@ class Hooks:
         if self.has_tails:
             points = axis(invert(lambda y: -self.log_tail(on_support(axis(y)), True), -np.log(levels)))
             return np.rint(points) if self.family.discrete else points
-        x = np.unique(on_support(axis(np.sinh(np.linspace(-7, 7, 40001)))))[not self.family.discrete :]
+        x = np.unique(on_support(axis(np.sinh(np.linspace(-7, 7, _SCAN_POINTS)))))[not self.family.discrete :]
         x = x[np.abs(x) < (1e15 if self.family.discrete else np.inf)]
         masses = np.exp(self.log_values("pdf", x[:-1])) * np.diff(x)
         cumulative = np.cumsum(np.where(masses < 1e3, masses, 0.0))  # far out, a formula may give anything
@@ -97,7 +105,7 @@ class Hooks:
 
         def on_side(x: Array, upper: bool) -> Array:
             room = np.minimum(np.minimum(x - self.lo, self.hi - x), np.abs(x - centre) + width)
-            slope = np.abs(derivative(lambda x: self.log_tail(x, upper), x, 0.003 * room))
+            slope = np.abs(derivative(lambda x: self.log_tail(x, upper), x, _SLOPE_STEP * room))
             values = np.where(slope < np.inf, self.log_tail(x, upper) + np.log(slope), -np.inf)
             return np.where(room > 0, values, np.nan)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lossreg._errors import LossregError
-from lossreg._laws.base import Derived, Law, LogFunction
+from lossreg._laws.base import ROOT_ERROR, Derived, Law, LogFunction
 from lossreg._laws.empirical import Empirical
 from lossreg._numerics.arrays import EPS, Array, log_limit
 from lossreg._plugins.declarations import Tail
@@ -98,8 +98,8 @@ class _Mapped(Derived):
         return (self.base.logsf if self.increasing else self.base.logcdf)(self._cut(x))
 
     @cached_property
-    def horizon(self) -> float:
-        return float(self.forward(np.array(self.base.horizon))) if self.increasing else np.inf
+    def max_accurate_x(self) -> float:
+        return float(self.forward(np.array(self.base.max_accurate_x))) if self.increasing else np.inf
 
     def depth(self, x: Array) -> Array:
         return self.base.depth(self._cut(x)) if self.increasing else self.logsf(x)
@@ -115,7 +115,7 @@ class _Mapped(Derived):
 
     def quantile(self, q: Array, upper: bool) -> Array:
         if not self.increasing and self.has_atoms:  # on a step of the cdf, the least y is the greatest x
-            q = q * (1 + (1e-12 if upper else -1e-12))
+            q = q * (1 + (ROOT_ERROR if upper else -ROOT_ERROR))
         return self.forward(self.base.isf(q) if upper == self.increasing else self.base.ppf(q))
 
     def rvs(self, size: int, rng: np.random.Generator) -> Array:

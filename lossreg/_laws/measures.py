@@ -1,4 +1,8 @@
-"""The tail and layer measures of a law, on flat arrays of valid arguments."""
+"""The tail and layer measures of a law, on flat arrays of valid arguments.
+
+Each is a partial moment about an end of its range, so nothing large is subtracted. The layer measures are those of
+Furman and Furman, On some layer-based risk measures with applications to exponential dispersion models (2010).
+"""
 
 from functools import partial
 
@@ -7,10 +11,17 @@ from scipy.special import expit, logit
 
 from lossreg._errors import AccuracyError, LossregError
 from lossreg._laws import moments
-from lossreg._laws.base import Law
+from lossreg._laws.base import THIN, Law
 from lossreg._numerics.arrays import Array, Function, log1mexp, log_sum, patch
 from lossreg._numerics.interpolation import POINTS, interpolate
 from lossreg._numerics.quadrature import one_panel
+
+# A log tail above this is so near 0 that the other tail has more of its digits.
+_NEAR_CERTAIN = -0.05
+# From this many levels a table of TVaR is quicker. Its step in log odds was set by trial to give its error.
+_MANY_LEVELS, _TABLE_STEP, _TABLE_ERROR = 200, 0.06, 1e-12
+# Under this log survival, about 1%, the stop-loss is a small correction to the mean.
+_UPPER_TAIL = -5.0
 
 
 def logsf(law: Law, x: Array) -> Array:
@@ -25,7 +36,7 @@ def _log_tail(law: Law, x: Array, tail: Function, other: Function) -> Array:
     values = tail(x)
     if law.tolerance and np.any(lost := (values == -np.inf) & (x > law.lo) & (x < law.hi)):
         raise AccuracyError(f"The probability beyond x={x[lost][0]:g} is too small for its logarithm to be found.")
-    return patch(values, values > -0.05, lambda x: log1mexp(other(x)), x)
+    return patch(values, values > _NEAR_CERTAIN, lambda x: log1mexp(other(x)), x)
 
 
 def hazard(law: Law, x: Array) -> Array:
@@ -51,15 +62,15 @@ def tvar(law: Law, q: Array) -> Array:
 
 def _tvars(law: Law, q: Array) -> Array:
     """Where the levels are many and close, most are read off a table of a few, to twelve digits."""
-    if q.size < 200 or law.has_atoms or law.lo < 0 or not 1e-300 < q.min() <= q.max() < 1 - 1e-14:
+    if q.size < _MANY_LEVELS or law.has_atoms or law.lo < 0 or not 1e-300 < q.min() <= q.max() < 1 - 1e-14:
         return law.tvar(q)
     odds = logit(q)
     lowest, highest = odds.min() - 0.25, odds.max() + 0.25  # a table is worst at its ends
-    if (size := int((highest - lowest) / 0.06) + POINTS) > q.size / 2:
+    if (size := int((highest - lowest) / _TABLE_STEP) + POINTS) > q.size / 2:
         return law.tvar(q)
     levels = expit(np.linspace(lowest, highest, size))
     values, _, error = interpolate(logit(levels), np.log(law.tvar(levels)), odds)
-    return patch(np.exp(values), ~(error < 1e-12), law.tvar, q)
+    return patch(np.exp(values), ~(error < _TABLE_ERROR), law.tvar, q)
 
 
 def tce(law: Law, q: Array) -> Array:
@@ -126,7 +137,7 @@ def lev(law: Law, limit: Array) -> Array:
     inside = (limit > law.lo) & (limit < law.hi)
     result = patch(limit, limit >= law.hi, lambda limit: np.full(limit.size, law.mean()), limit)
     if law.lo < 0 and law.tail().kind in ("light", "exponential"):  # the gains and the losses may nearly cancel
-        high = inside & (law.logsf(limit) < -5)
+        high = inside & (law.logsf(limit) < _UPPER_TAIL)
         result, inside = patch(result, high, lambda d: law.mean() - law.stop_loss(d), limit), inside & ~high
     return patch(result, inside, from_below, limit)
 
@@ -155,7 +166,7 @@ def _integrated_layer(law: Law, a: Array, width: Array) -> Array:
     # The layer pays its whole width no more often than it is reached, and no less often than it is exhausted.
     most, least = np.exp(np.log(width) + law.logsf(np.concatenate([a, a + width])).reshape(2, -1))
     values = np.where(most <= least * (1 + 1e-15), least, np.nan)
-    values = patch(values, np.isnan(values) & (width < 1e-4 * law.magnitude(a)), sliver, a, width)
+    values = patch(values, np.isnan(values) & (width < THIN * law.magnitude(a)), sliver, a, width)
     return patch(values, np.isnan(values), lambda a, b, least: least + _partial(law, a, b, a), a, a + width, least)
 
 

@@ -15,7 +15,7 @@ from scipy.special import expit
 
 from lossreg._errors import LossregError
 from lossreg._laws import measures, shape
-from lossreg._laws.base import REMOTE, Law, LogFunction, step_slack
+from lossreg._laws.base import REMOTE, ROOT_ERROR, Law, LogFunction, step_slack
 from lossreg._laws.empirical import Empirical
 from lossreg._laws.histogram import Histogram
 from lossreg._laws.mapped import affine
@@ -32,6 +32,7 @@ _ILL_CONDITIONED = 1e3
 _NARROW = 0.05
 # An endless list of atoms stops where this much probability is left, as a compound's does.
 _LAST_ATOM = 1e-30
+_LARGEST_LOG_WEIGHT = 600.0  # short of 709, so that thousands of such weights can be added
 
 
 class Component(NamedTuple):
@@ -88,7 +89,7 @@ def retained(law: Law, attachment: float, limit: float) -> Law:
 def _combine(components: Sequence[Component]) -> Law:
     """The simplest law for these: inner mixtures are opened, and all the samples, like all the histograms, pooled."""
     top = max(each.log_weight for each in components)
-    if abs(top) > 600:  # the weights, or their sum, are beyond the range of floats
+    if abs(top) > _LARGEST_LOG_WEIGHT:  # the weights, or their sum, are beyond the range of floats
         components = [
             c._replace(weight=math.exp(c.log_weight - top), log_weight=c.log_weight - top) for c in components
         ]
@@ -197,8 +198,8 @@ class Mixture(Law):
         return terms - log_sum(terms)[:, None]
 
     @cached_property
-    def horizon(self) -> float:
-        return min((law.horizon for law in self._laws if law.horizon < law.hi), default=np.inf)
+    def max_accurate_x(self) -> float:
+        return min((law.max_accurate_x for law in self._laws if law.max_accurate_x < law.hi), default=np.inf)
 
     def depth(self, x: Array) -> Array:
         depths = np.stack([law.depth(x) for law in self._laws], axis=-1)
@@ -273,7 +274,7 @@ class Mixture(Law):
             to_come = log_sum(self._log_terms("logsf", axis(y))[:, ~higher])
             return np.logaddexp(passed, np.log(max(-surplus, 0.0))) - np.logaddexp(to_come, np.log(max(surplus, 0.0)))
 
-        return float(self.snap(axis(invert(log_ratio, np.zeros(1))), 1e-12)[0])
+        return float(self.snap(axis(invert(log_ratio, np.zeros(1))), ROOT_ERROR)[0])
 
     def rvs(self, size: int, rng: np.random.Generator) -> Array:
         chosen, draws = rng.choice(len(self._laws), size, p=self._weights), np.empty(size)

@@ -19,6 +19,8 @@ _BELOW, _ABOVE = np.array([-np.inf]), np.array([np.inf])
 # Below this log survival an excess is too small beside its threshold for quadrature. It is also exponential but for
 # terms in 1/logsf, so a first-order correction leaves an error of 1/logsf^2.
 _NEARLY_EXPONENTIAL = -2e5
+# A law whose deviation is under this share of its mean has its higher moments corrected for the mean's rounding.
+_NARROW = 0.05
 
 
 def _log_halves(law: Law, a: Array, b: Array, pivot: Array, k: float) -> Array:
@@ -111,7 +113,7 @@ def standard_moment(law: Law, k: int) -> float:
         raise LossregError("A constant has no skewness or kurtosis: its variance is zero.")
     centre = np.array([law.mean()])
     moment = about(law, _BELOW, _ABOVE, centre, k, unit)
-    if unit < 0.05 * abs(centre[0]):  # the mean's rounding is no longer small beside the deviation
+    if unit < _NARROW * abs(centre[0]):  # the mean's rounding is no longer small beside the deviation
         lower_order = about(law, _BELOW, _ABOVE, centre, 3, unit) if k == 4 else 1.0
         moment -= k * lower_order * about(law, _BELOW, _ABOVE, centre, 1, unit)
     return float(moment[0])

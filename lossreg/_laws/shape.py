@@ -1,4 +1,8 @@
-"""The mode and the tail class of a law, read off its density."""
+"""The mode and the tail class of a law, read off its density.
+
+The mode is the highest of a grid of quantiles, refined as a root of the slope. The tail's class follows from whether
+the log density falls steadily against log x, as a power does, or against x, as an exponential does.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +21,13 @@ if TYPE_CHECKING:
     from lossreg._laws.base import Law
 
 _BY_HEAVINESS = ("bounded", "light", "exponential", "heavy", "unknown", "power")
+# The mode is sought between these log odds: tails of 1e-13, or 6e-6 for a law that is known less well. The points are
+# an eighth of a unit apart or less, which resolves any peak that holds a few per cent of the probability.
+_LOG_ODDS, _LOG_ODDS_IF_ROUGH, _GRID_POINTS = 30, 12, 481
+# Two measurements of a slope that agree to the first are one index or rate, and to the second are one class.
+STEADY, _NEARLY_STEADY = 1e-10, 0.02
+# A tail is lighter than any power only if its slope is past any index seen in practice, and still grows this fast.
+_STEEP, _STEEPENING = 50.0, 1.2
 
 
 def find_mode(law: Law, also_try: ArrayLike = ()) -> float:
@@ -25,8 +36,8 @@ def find_mode(law: Law, also_try: ArrayLike = ()) -> float:
         points = law.atoms(-np.inf, float(law.isf(np.array([1e-9]))[0]) if law.discrete else np.inf)
         return float(points[np.argmax(law.logpdf(points) + 1e-14 * np.linspace(1, 0, points.size))])
     special = np.concatenate([[law.lo, law.hi], law.breakpoints()])
-    extreme = 12 if law.tolerance else 30
-    grid = np.unique(np.concatenate([law.ppf(expit(np.linspace(-extreme, extreme, 481))), special, also_try]))
+    extreme = _LOG_ODDS_IF_ROUGH if law.tolerance else _LOG_ODDS
+    grid = np.unique(np.concatenate([law.ppf(expit(np.linspace(-extreme, extreme, _GRID_POINTS))), special, also_try]))
     grid = grid[np.isfinite(grid)]
     heights = law.logpdf(grid)
     # Next to an end the density differs from its value there by less than rounding.
@@ -67,11 +78,11 @@ def classify(x: Array, density: Array) -> Tail:
     probes = (np.array([0.6, 0.78, 0.96]) * x.size).astype(int)
     x, density = x[probes], density[probes]
     before, last = -np.diff(density) / np.diff(np.log(x))
-    if abs(last - before) < 1e-10 * last:
+    if abs(last - before) < STEADY * last:
         return Tail("power", float(f"{last - 1:.11g}"))
-    if last < 50 or last < 1.2 * before:
+    if last < _STEEP or last < _STEEPENING * before:
         return Tail("unknown")
     earlier, rate = -np.diff(density) / np.diff(x)
-    if abs(rate / earlier - 1) < 0.02:
-        return Tail("exponential", rate=float(rate) if abs(rate / earlier - 1) < 1e-10 else None)
+    if abs(rate / earlier - 1) < _NEARLY_STEADY:
+        return Tail("exponential", rate=float(rate) if abs(rate / earlier - 1) < STEADY else None)
     return Tail("light" if rate > earlier else "heavy")

@@ -1,10 +1,13 @@
-"""A law given that it lies above a threshold, or at most at a bound."""
+"""A law given that it lies above a threshold, or at most at a bound.
+
+Everything is a difference of the base's logarithms. Where those cancel, the tail is the integral of the hazard.
+"""
 
 import numpy as np
 
 from lossreg._errors import AccuracyError, LossregError
 from lossreg._laws.base import REMOTE, Derived, Law, LogFunction
-from lossreg._numerics.arrays import Array, log1mexp, patch
+from lossreg._numerics.arrays import LOG_TINY, Array, log1mexp, patch
 from lossreg._numerics.quadrature import divisor, log_integral
 from lossreg._plugins.declarations import Tail
 
@@ -55,8 +58,8 @@ class _Conditional(Derived):
     def _base_quantile(self, log_below: Array, log_above: Array, q: Array, upper: bool) -> Array:
         """The base's quantile with these two log tails; solved for afresh where the smaller underflows."""
         x = np.full(q.size, np.nan)
-        x = patch(x, (log_above <= log_below) & (log_above > -690), lambda t: self.base.isf(np.exp(t)), log_above)
-        x = patch(x, (log_below < log_above) & (log_below > -690), lambda t: self.base.ppf(np.exp(t)), log_below)
+        x = patch(x, (log_above <= log_below) & (log_above > LOG_TINY), lambda t: self.base.isf(np.exp(t)), log_above)
+        x = patch(x, (log_below < log_above) & (log_below > LOG_TINY), lambda t: self.base.ppf(np.exp(t)), log_below)
         x = patch(x, np.isnan(x), lambda q: Law.quantile(self, q, upper), q)
         return np.clip(x, self.lo, self.hi)
 

@@ -16,6 +16,7 @@ from lossreg._errors import ModelTextError
 from lossreg._models.operations import OPERATIONS
 from lossreg._numerics.arrays import Array
 
+# These bound the time and memory that a text can cost. The length allows a sample of two million values.
 MAX_LENGTH = 50_000_000
 MAX_DEPTH = 32
 MAX_PARTS = 10_000  # in all, at every depth

@@ -1,4 +1,7 @@
-"""Array types, and arithmetic on logarithms."""
+"""Array types, and arithmetic on logarithms.
+
+`log1mexp` follows Maechler, Accurately Computing log(1 - exp(-|a|)), a vignette of R's Rmpfr (2012).
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,6 +14,8 @@ Function = Callable[[Array], Array]
 
 EPS = float(np.finfo(float).eps)
 LOG_HALF = float(np.log(0.5))
+# exp() of a logarithm above this is a float with all its digits: those end at exp(-708).
+LOG_TINY = -690.0
 # Keeps the arrays of one batch to a few megabytes each.
 _INDICES_AT_ONCE = 2**18
 

@@ -1,4 +1,4 @@
-"""Reading a smooth function off a table, with an estimate of the error."""
+"""Reading a smooth function off a table, with an estimate of the error, by Newton's divided differences."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from lossreg._numerics.arrays import Array
 
+# On the tables made here, a polynomial through this many points leaves about twelve digits right; set by trial.
 POINTS = 10
 
 

@@ -1,5 +1,8 @@
 """Adaptive integrals and sums of positive functions over many ranges at once, entirely in logarithms.
 
+The method is Gauss-Lobatto quadrature with interval halving (Gander and Gautschi, BIT 40, 2000), in the logarithm of
+the distance from an end, so that a power law becomes an exponential. What lies beyond the floats is extrapolated.
+
 An integrand takes the points and, for each, the number of the range it belongs to. It returns one row of logarithms
 for each function being integrated. scipy's `quad` takes one range at a time and underflows with its integrand.
 """
@@ -27,13 +30,19 @@ _LAST_COEFFICIENTS = np.linalg.inv(legendre.legvander(_ROOTS, _ORDER - 1))[-2:].
 FARTHEST = 1e300
 # A function that stops with its logarithm below EXHAUSTED has underflowed. One that gets below _LOGARITHMIC cannot.
 EXHAUSTED, _LOGARITHMIC = -200.0, -2000.0
-_PANEL_TOLERANCE = 2e-13
-_WORST_ACCEPTED = 1e-8
-_NEGLIGIBLE = -1e5
-_RANGES_AT_ONCE = 512
-_MOST_PANELS = 60_000
+# A function that is subnormal keeps no digits, so its range ends where it is still this many e-folds above its last.
+_SUBNORMAL_MARGIN = 30.0
+_PANEL_TOLERANCE = 2e-13  # a few hundred panels then leave the promised 1e-10
+_WORST_ACCEPTED = 1e-8  # the least accuracy that the manual states for any measure
+_NEGLIGIBLE = -1e5  # a log total this low is known only to the rounding of its logarithm
+# These bound the memory, to some tens of megabytes, and the time spent on a function that never settles.
+_RANGES_AT_ONCE, _MOST_PANELS, _MOST_PANELS_PER_RANGE = 512, 60_000, 2000
+_MOST_HALVINGS = 56  # the bits of a float, and a few
+# A tail whose logarithm falls more slowly than this against log x cannot be told from one that diverges.
+_LEAST_DECAY = 1e-11
+# The first panels, in e-folds of distance. They grow about threefold, up to the whole range of floats; set by timing.
 _FIRST_EDGES = np.array([0, 1 / 32, 1 / 4, 1, 3, 8, 24, 80, 250, 1500])
-_SUMMED_EXACTLY = 64
+_SUMMED_EXACTLY = 64  # from this many terms up, the integers nearest to the nodes are distinct and well spread
 _FIRST_INTEGER_EDGES = np.concatenate([[0.0], 4.0 ** np.arange(3, 27)])
 
 
@@ -53,7 +62,9 @@ class Side:
     power: float = 0.0
 
     @classmethod
-    def survey(cls, log_f: Function, centre: float, end: float, behind: float, may_jump: bool = True) -> "Side":
+    def find_finite_range(
+        cls, log_f: Function, centre: float, end: float, behind: float, may_jump: bool = True
+    ) -> "Side":
         """Find how far `log_f` keeps its digits on the way from the centre to `end`. It may jump to zero for good."""
         if np.isinf(end):
             pole, reach = behind, np.sign(end) * FARTHEST
@@ -77,7 +88,7 @@ class Side:
         if t == whole or value < _LOGARITHMIC or (may_jump and value > EXHAUSTED and abs(t) < 30):
             return cls(end, pole, reach)
         # Something in the formula has left the range of floats, and its last values went through subnormal numbers.
-        t = last_above(value + 30, t)[0] if value < EXHAUSTED else 0.97 * t
+        t = last_above(value + _SUBNORMAL_MARGIN, t)[0] if value < EXHAUSTED else 0.97 * t
         return cls(end, pole, float(_walk(centre, pole, np.array(t))))
 
 
@@ -95,15 +106,16 @@ class Frame:
     noise: float = 0.0
 
     @classmethod
-    def survey(cls, log_f: Function, lo: float, hi: float, centre: float, width: float, knots: Array) -> "Frame":
+    def around(cls, log_f: Function, lo: float, hi: float, centre: float, width: float, knots: Array) -> "Frame":
+        """The frame of a function on (lo, hi), whose bulk is at about `centre` and spreads over about `width`."""
         centre = min(max(centre, lo), hi)
         margin = max(1e-200, 1e-9 * abs(centre))
         if hi - lo > 4 * margin:
             centre = min(max(centre, lo + margin), hi - margin, 1e200)
         width = min(max(width, margin), 1e200)
         # A law that spans many orders of magnitude is far wider than its centre is distant from its end.
-        left = Side.survey(log_f, centre, lo, min(centre + width, max(hi, centre + margin)))
-        right = Side.survey(log_f, centre, hi, max(centre - width, min(lo, centre - margin)))
+        left = Side.find_finite_range(log_f, centre, lo, min(centre + width, max(hi, centre + margin)))
+        right = Side.find_finite_range(log_f, centre, hi, max(centre - width, min(lo, centre - margin)))
         return cls(centre, left, right, knots[(knots > lo) & (knots < hi)])
 
 
@@ -219,8 +231,8 @@ def _extrapolate(log_f: Integrand, stop: Array, pole: Array, window: Array, owne
     values = log_f(x.ravel(), np.repeat(owner, 3)).reshape(-1, *x.shape) + t
     last, before = np.moveaxis(np.diff(values) / np.abs(np.diff(t)), -1, 0)
     edge = values[..., 0]
-    decays = last > 1e-11
-    diverges = ~decays & (last <= before + 1e-11 - 0.02 * np.minimum(last, 0.0))
+    decays = last > _LEAST_DECAY
+    diverges = ~decays & (last <= before + _LEAST_DECAY - 0.02 * np.minimum(last, 0.0))
     rest = np.where(edge == -np.inf, edge, np.where(diverges, np.inf, edge - np.log(np.where(decays, last, 1.0))))
     doubt = np.where(decays, rest + np.log(np.fmin(np.abs(before / last - 1), 1.0)), np.inf)
     return rest, np.where(edge == -np.inf, edge, doubt)
@@ -283,7 +295,7 @@ def _refine(
     lo, hi = edges[column], np.minimum(edges[column + 1], length[segment])
     whole = rule(lo, hi, segment)
     settled = np.full((len(whole), count), -np.inf)
-    for depth in range(56):
+    for depth in range(_MOST_HALVINGS):
         middle, group = halve(lo, hi), owner[segment]
         lo, hi, segment = np.concatenate([lo, middle]), np.concatenate([middle, hi]), np.tile(segment, 2)
         halves = rule(lo, hi, segment)
@@ -291,7 +303,9 @@ def _refine(
         total = np.logaddexp(settled, log_sum_by(both, group, count))
         change = np.abs(np.exp(both - total[:, group]) - np.exp(whole - total[:, group]))
         rough = (change > np.maximum(tolerance[group], 4 * EPS * np.abs(total[:, group]))).any(axis=0)
-        if not rough.any() or (depth > 2 and rough.sum() > min(_MOST_PANELS, 2000 * count + 4 * length.size)):
+        if not rough.any() or (
+            depth > 2 and rough.sum() > min(_MOST_PANELS, _MOST_PANELS_PER_RANGE * count + 4 * length.size)
+        ):
             break
         settled = np.logaddexp(settled, log_sum_by(both[:, ~rough], group[~rough], count))
         again = np.tile(rough, 2)

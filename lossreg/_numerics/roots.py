@@ -1,7 +1,8 @@
 """Inverting an increasing function at many targets at once.
 
 scipy's elementwise root finder takes milliseconds for one root, most of it in setting up. Here all the targets share
-one tabulation of the function, which leaves most of them nothing to do but interpolate.
+one tabulation of the function, which leaves most of them nothing to do but interpolate. The rest take secant
+steps, safeguarded by bisection as in Dekker's method (Brent, Algorithms for Minimization without Derivatives, 1973).
 """
 
 from functools import partial
@@ -12,7 +13,14 @@ from scipy.special import expit
 from lossreg._numerics.arrays import EPS, Array, Function, patch
 from lossreg._numerics.interpolation import interpolate
 
-_LARGEST_LOG = 709.78
+_LARGEST_LOG = 709.78  # of a float
+# One call of a function costs about the same for one point as for these. The sizes were set by timing.
+_FIRST_TABLE, _LEAST_TABLE, _LARGEST_TABLE = 41, 65, 2049
+# A table is narrowed until the function rises by under this across a cell, or the targets spread over this many cells.
+_FINE_RISE, _SPREAD_CELLS, _MOST_TABLES = 0.5, 8, 8
+# An interpolated root is final with an error under the first, and needs one step of Newton's method under the second.
+_FINAL_ERROR, _ONE_STEP_ERROR = 1e-13, 1e-7
+_MOST_STEPS = 400  # every other step at least halves the bracket, and 200 halvings exhaust any
 
 
 class Axis:
@@ -32,25 +40,25 @@ class Axis:
 
 def invert(f: Function, target: Array, lo: float = -_LARGEST_LOG, hi: float = _LARGEST_LOG) -> Array:
     """The least y in [lo, hi] with f(y) >= target: -inf if lo has it already, inf if hi has not."""
-    grid = np.sinh(np.linspace(np.arcsinh(lo), np.arcsinh(hi), 41))
+    grid = np.sinh(np.linspace(np.arcsinh(lo), np.arcsinh(hi), _FIRST_TABLE))
     values = _monotone(f(grid))
     result = np.where(target <= values[0], -np.inf, np.inf)
     inside = np.flatnonzero((target > values[0]) & (target <= values[-1]))
     if not inside.size:
         return result
     target = target[inside]
-    for _ in range(8):
+    for _ in range(_MOST_TABLES):
         first, last = np.searchsorted(values, [target.min(), target.max()])
-        grid = np.linspace(grid[first - 1], grid[last], min(max(2 * target.size, 65), 2049))
+        grid = np.linspace(grid[first - 1], grid[last], min(max(2 * target.size, _LEAST_TABLE), _LARGEST_TABLE))
         values = _monotone(np.concatenate([[values[first - 1]], f(grid[1:-1]), [values[last]]]))
         cell = np.searchsorted(values, target)
-        if np.max(values[cell] - values[cell - 1]) < 0.5 or cell.max() - cell.min() > 8:
+        if np.max(values[cell] - values[cell - 1]) < _FINE_RISE or cell.max() - cell.min() > _SPREAD_CELLS:
             break
     left, right = grid[cell - 1], grid[cell]
     guess, slope, error = interpolate(values, grid, target)
     bracketed = (guess >= left) & (guess <= right)
-    residual = np.where(bracketed & (error < 1e-13 * np.minimum(slope, 1)), target, np.nan)
-    residual = patch(residual, bracketed & np.isnan(residual) & (error < 1e-7 * slope), f, guess) - target
+    residual = np.where(bracketed & (error < _FINAL_ERROR * np.minimum(slope, 1)), target, np.nan)
+    residual = patch(residual, bracketed & np.isnan(residual) & (error < _ONE_STEP_ERROR * slope), f, guess) - target
     # The table's slope is about as good as its value, so a step from so close squares the error.
     roots, rest = guess - residual * slope, ~(np.abs(residual) < 1e-9)
     result[inside] = patch(roots, rest, partial(_secant, f), target, left, right, values[cell - 1], values[cell])
@@ -71,7 +79,7 @@ def _secant(f: Function, target: Array, left: Array, right: Array, f_left: Array
     index = np.arange(target.size)
     y0, r0, y1, r1 = left, f_left - target, right, f_right - target
     trust = np.ones(target.size, dtype=bool)
-    for turn in range(400):
+    for turn in range(_MOST_STEPS):
         y = y1 - r1 * (y1 - y0) / (r1 - r0)
         trust &= (y >= left) & (y <= right) & np.isfinite(r0)
         # The secant's next error is about the product of its last two.

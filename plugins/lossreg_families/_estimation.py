@@ -9,6 +9,8 @@ from lossreg import NoMLEError, Observations, Params, Points
 from lossreg_families._special import Array
 
 PARETO = ("a Pareto law", "pareto")
+# A profile likelihood is traced on this many condensed points. The error of condensing falls as its fourth power.
+PROFILE_POINTS = 2000
 
 
 def no_maximum(limit: tuple[str, str] | None, diverging: Params) -> NoMLEError:

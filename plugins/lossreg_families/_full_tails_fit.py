@@ -11,13 +11,17 @@ from numpy.polynomial.legendre import leggauss
 from scipy.special import exprel
 
 from lossreg import Observations, Params, Points
-from lossreg_families._estimation import turns
+from lossreg_families._estimation import PROFILE_POINTS, turns
 from lossreg_families._special import Array
 from lossreg_families.edm.gamma import Gamma
 
-_NODES, _WEIGHTS = leggauss(56)
+_NODES, _WEIGHTS = leggauss(56)  # set by trial, for a density that falls by e^36 across them
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
-_STEP = 0.7  # in log sigma
+# The grid of log sigma: its step, and its reach below the least loss and above the greatest. These were set by trial.
+_STEP, _BELOW, _ABOVE = 0.7, 5.0, 3.0
+# Newton's method stops at the first of these on that grid, and at each next on a finer one about the peak.
+_TOLERANCES = (0.01, 1e-3, 1e-5)
+_MOST_STEPS = 40
 _ZOOM = np.linspace(-1, 1, 17)
 
 
@@ -37,10 +41,12 @@ class _UnsettledError(Exception):
 
 def fit_complete(data: Observations) -> Params | None:
     """The estimates, or None where the profile rises at an end: the core's search then finds out where that leads."""
-    losses = data.exact.condensed(2000)
+    losses = data.exact.condensed(PROFILE_POINTS)
     least = losses.x[losses.x > 0].min()
     try:
-        profile = _profile(losses, np.arange(np.log(least) - 5, np.log(losses.x.max()) + 3, _STEP), None, 0.01)
+        profile = _profile(
+            losses, np.arange(np.log(least) - _BELOW, np.log(losses.x.max()) + _ABOVE, _STEP), None, _TOLERANCES[0]
+        )
         candidates: list[tuple[float, Params | None]] = [_peak(losses, profile, k) for k in turns(profile.slope)]
     except _UnsettledError:
         return None
@@ -64,7 +70,7 @@ def _gamma_edge(data: Observations, losses: Points) -> tuple[float, Params | Non
 def _peak(losses: Points, profile: _Profile, k: int) -> tuple[float, Params]:
     """Close in on where the slope turns between points k and k + 1."""
     centre, reach = profile.log_sigma[k : k + 2].mean(), _STEP / 2
-    for tolerance in (1e-3, 1e-5):
+    for tolerance in _TOLERANCES[1:]:
         profile = _profile(losses, centre + reach * _ZOOM, profile, tolerance)
         if not (found := turns(profile.slope)):
             raise _UnsettledError
@@ -104,7 +110,7 @@ def _profile(losses: Points, log_sigma: Array, near: _Profile | None, tolerance:
 
 def _match(alpha: Array, rho: Array, mean_t: Array, mean_y: Array, tolerance: float) -> tuple[Array, Array, Array]:
     """Newton's method for the alpha and rho with these means, and the logarithm of the normalising integral."""
-    for _ in range(40):
+    for _ in range(_MOST_STEPS):
         t, width = _nodes(alpha, rho)
         gaps = np.array([t - mean_t[:, None], np.expm1(t) - mean_y[:, None]])
         weights = np.exp(alpha[:, None] * gaps[0] - rho[:, None] * gaps[1]) * _WEIGHTS

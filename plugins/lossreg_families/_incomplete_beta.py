@@ -13,8 +13,8 @@ from lossreg_families._special import UNDERFLOW, Array, log_binomial, replace, s
 
 # Beyond these log odds Z or 1 - Z is about to underflow.
 _LAST_ODDS = 640.0
-# From this size up Stirling's series has all the digits, and a difference of log gammas starts to lose them.
-_LARGE = 15.0
+# From this size up, a difference of log gammas loses more than three digits.
+_LARGE = 150.0
 # The fraction is used 36 deviations or more from the mean, where this many pairs of terms leave only rounding.
 _DEPTH = 24
 # Newton's method starts from scipy's inverse, and one or two steps are the rule.
@@ -29,7 +29,7 @@ def log_beta(a: Any, b: Any) -> Array:
         return special.gammaln(small) - rising - stirling_error(small + large) + stirling_error(large)
 
     large = np.maximum(a, b)
-    return replace(special.betaln(a, b), large > 10 * _LARGE, by_stirling, np.minimum(a, b), large)
+    return replace(special.betaln(a, b), large > _LARGE, by_stirling, np.minimum(a, b), large)
 
 
 def log_density(a: Any, b: Any, t: Any) -> Array:
@@ -39,7 +39,7 @@ def log_density(a: Any, b: Any, t: Any) -> Array:
         return log_binomial(a, b, special.expit(t), special.expit(-t)) + np.log(a / (a + b) * b)
 
     values = np.minimum(a * t, -b * t) - (a + b) * np.log1p(np.exp(-np.abs(t))) - log_beta(a, b)
-    if np.any(narrow := np.minimum(a, b) > 10 * _LARGE):  # those three terms cancel
+    if np.any(narrow := np.minimum(a, b) > _LARGE):  # those three terms cancel
         values = replace(values, narrow & (np.abs(t) < _LAST_ODDS), regrouped, a, b, t)
     return values
 

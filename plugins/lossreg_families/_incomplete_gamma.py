@@ -1,4 +1,9 @@
-"""The incomplete gamma function, in logarithms and for any real order. All arguments broadcast."""
+"""The incomplete gamma function, in logarithms and for any real order. All arguments broadcast.
+
+scipy's functions serve where they can. Beyond them are the continued fractions of DLMF section 8.9 and, for a small
+argument and an order near or below zero, the power series of section 8.7. The depths and numbers of nodes were set by
+trial, to be exact to rounding in the ranges where they are used.
+"""
 
 from typing import Any
 
@@ -9,6 +14,11 @@ from scipy import special
 from lossreg_families._special import UNDERFLOW, Array, log_poisson, replace
 
 _SPLIT = 2.0  # a series below, a continued fraction above
+# Below the first order, scipy's function is not used. Below the second, the fraction converges for any argument.
+_SMALL_ORDER, _VERY_NEGATIVE = 0.25, -20.0
+_LARGE_ORDER = 1000.0  # above it, scipy's series can stop before it has converged
+_DEPTH = 44
+_FEW_FOR_QUADRATURE, _MANY_FOR_HORNER = 2000, 300  # numbers of points; set by timing
 _N = np.arange(26.0)
 _COEFFICIENTS = (-1) ** _N / special.gamma(_N + 1)
 # 2^-a Gamma(a, 2) is the integral of exp(a t - 2 e^t) over t > 0, which is over by t = 3.2.
@@ -23,7 +33,7 @@ _POINTS = np.exp(_LOG_POINTS)
 
 def _fraction_tail(a: Any, z: Any) -> Array:
     """The t in Legendre's continued fraction, exp(z) z^-a Gamma(a, z) = 1 / (z + 1 - a + t)."""
-    depth = 44 if np.max(a) > 1 else min(56, int(10 + 92 / max(np.min(z), 1.0)))
+    depth = _DEPTH if np.max(a) > 1 else min(56, int(10 + 92 / max(np.min(z), 1.0)))
     tail, gap = 0.0, z + 1 - a
     for n in range(depth, 0, -1):
         tail = n * (a - n) / (gap + 2 * n + tail)
@@ -31,7 +41,7 @@ def _fraction_tail(a: Any, z: Any) -> Array:
 
 
 def _log_scaled_by_fraction(a: Any, z: Any) -> Array:
-    if not np.ndim(a) and -20 <= a < 0.25 and np.size(z) < 2000:
+    if not np.ndim(a) and _VERY_NEGATIVE <= a < _SMALL_ORDER and np.size(z) < _FEW_FOR_QUADRATURE:
         # It is also the mean of 1 / (z + t) for t gamma of shape 1 - a, which for a few points takes far fewer steps.
         weights = np.exp((1 - a) * _LOG_POINTS - _POINTS) * (1 + np.exp(-_S))
         return np.log(1 / np.add.outer(z, _POINTS) @ (weights / weights.sum()))
@@ -46,7 +56,9 @@ def _log_scaled_by_series(a: Any, z: Any) -> Array:
     span, order = np.log(_SPLIT) - np.log(z), np.asarray(a)[..., None]
     pole = np.maximum(np.rint(-a), 0.0)
     factors = np.where(np.asarray(pole)[..., None] == _N, 0.0, _COEFFICIENTS / (order + _N))
-    if factors.ndim == 1 and np.size(z) > 300:  # Horner's rule takes more steps, but less work for each point
+    if (
+        factors.ndim == 1 and np.size(z) > _MANY_FOR_HORNER
+    ):  # Horner's rule takes more steps, but less work for each point
         at_z = np.polyval(factors[::-1], z)
     else:
         at_z = np.vecdot(factors, np.cumprod(np.where(_N > 0, np.asarray(z)[..., None], 1.0), axis=-1))
@@ -60,13 +72,13 @@ def _log_scaled_by_series(a: Any, z: Any) -> Array:
 
 def _far_above(a: Any, z: Any) -> Array:
     """Where the continued fraction is needed. It is slow, so scipy's function serves for as long as it can."""
-    return z > np.where(a < 0.25, _SPLIT, a + 4 * np.sqrt(np.abs(a)) + 20)
+    return z > np.where(a < _SMALL_ORDER, _SPLIT, a + 4 * np.sqrt(np.abs(a)) + 20)
 
 
 def log_scaled_upper(a: Any, z: Any) -> Array:
     """log(exp(z) z^-a Gamma(a, z)) for z > 0 and any real a."""
-    fraction = _far_above(a, z) | (a < -20)
-    series = ~fraction & (a < 0.25)
+    fraction = _far_above(a, z) | (a < _VERY_NEGATIVE)
+    series = ~fraction & (a < _SMALL_ORDER)
     values = replace(np.full(fraction.shape, np.nan), fraction, _log_scaled_by_fraction, a, z)
     values = replace(values, series, _log_scaled_by_series, a, z)
     return replace(values, ~fraction & ~series, lambda a, z: log_upper(a, z) - log_poisson(a, z) - np.log(a), a, z)
@@ -74,14 +86,14 @@ def log_scaled_upper(a: Any, z: Any) -> Array:
 
 def _lower_by_fraction(a: Any, z: Any) -> Array:
     tail = 0.0
-    for n in range(44, 0, -1):
+    for n in range(_DEPTH, 0, -1):
         tail = n * z / (a - z + n + tail)
     return log_poisson(a, z) + np.log(a / (a - z + tail))
 
 
 def _far_below(a: Any, z: Any) -> Array:
     """Where scipy cuts its series short: at order 1e6, 4.6 deviations down, only five digits are right."""
-    return (a > 1000) & (z < a - 4 * np.sqrt(a))
+    return (a > _LARGE_ORDER) & (z < a - 4 * np.sqrt(a))
 
 
 def log_lower(a: Any, z: Any) -> Array:
@@ -111,4 +123,4 @@ def mean_excess(a: Any, z: Array) -> Array:
 def quantile(a: float, q: Any, upper: bool) -> Array:
     """The z with Q(a, z) = q if `upper`, else P(a, z) = q; NaN where scipy's answer cannot be trusted."""
     z = special.gammainccinv(a, q) if upper else special.gammaincinv(a, q)
-    return np.where(_far_below(a, z), np.nan, z) if a > 1000 else z
+    return np.where(_far_below(a, z), np.nan, z) if a > _LARGE_ORDER else z

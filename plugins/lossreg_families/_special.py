@@ -1,4 +1,7 @@
-"""Special functions in logarithms, for where scipy's underflow, cancel or do not go. All arguments broadcast."""
+"""Special functions in logarithms, for where scipy's underflow, cancel or do not go. All arguments broadcast.
+
+The Poisson and binomial terms follow Loader, Fast and Accurate Computation of Binomial Probabilities (2000).
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +13,16 @@ from scipy import special
 Array = NDArray[Any]
 
 LOG_SQRT_2PI = 0.5 * float(np.log(2 * np.pi))
+# scipy's tails keep their digits down to here, a little short of the least float.
 UNDERFLOW = 1e-280
+# Under this log t, t is below the rounding of 1, so log(1 + t) and 1 - exp(-t) are t.
+LOG_ROUNDING = -40.0
+# From here up five terms of Stirling's series are exact to rounding.
+STIRLING_FROM = 15.0
+# From this count up, the plain formula for a Poisson term loses more than three digits.
+_LARGE_COUNT = 100.0
+# A difference under this share of its terms has lost three digits.
+_CANCELLED = 1e-3
 
 
 def replace(values: Any, where: Any, function: Callable[..., Any], *arguments: Any) -> Array:
@@ -33,7 +45,7 @@ def replace(values: Any, where: Any, function: Callable[..., Any], *arguments: A
 
 def unless_cancelled(difference: Array, term: Any) -> Array:
     """NaN, which asks the core to integrate instead, where a difference has lost three digits of `term`."""
-    return np.where(np.isfinite(difference) & (difference > 1e-3 * term), difference, np.nan)
+    return np.where(np.isfinite(difference) & (difference > _CANCELLED * term), difference, np.nan)
 
 
 def excess_from_tails(x: Array, mean: float, log_share: Array, log_sf: Array) -> Array:
@@ -69,7 +81,7 @@ def plus_product(c: Any, x: Any, y: Any) -> Array:
 
 def log_complement(log_log: Array) -> Array:
     """log(1 - exp(-h)) from log h: the log cdf from the log cumulative hazard, which may underflow."""
-    return np.where(log_log < -40, log_log, np.log(-np.expm1(-np.exp(log_log))))
+    return np.where(log_log < LOG_ROUNDING, log_log, np.log(-np.expm1(-np.exp(log_log))))
 
 
 def mills(z: Any) -> Array:
@@ -81,12 +93,12 @@ def stirling_error(n: Any) -> Array:
     """log(n!) - (n + 1/2) log(n) + n - log sqrt(2 pi)."""
     r = 1 / (np.asarray(n, dtype=float) * n)
     series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / n
-    return np.where(n > 15, series, special.gammaln(n + 1) - (n + 0.5) * np.log(n) + n - LOG_SQRT_2PI)
+    return np.where(n > STIRLING_FROM, series, special.gammaln(n + 1) - (n + 0.5) * np.log(n) + n - LOG_SQRT_2PI)
 
 
 def log_rising(a: float, k: float) -> float:
     """log(Gamma(a + k) / Gamma(a)). For a in the thousands scipy's `poch` has only eleven digits."""
-    if min(a, a + k) < 15:
+    if min(a, a + k) < STIRLING_FROM:
         return special.gammaln(a + k) - special.gammaln(a)
     return (a - 0.5) * np.log1p(k / a) + k * (np.log(a + k) - 1) + stirling_error(a + k) - stirling_error(a)
 
@@ -103,9 +115,11 @@ def log_poisson(k: Any, mean: Any) -> Array:
         return 2 * k * v**3 * series - (mean - k) * v - stirling_error(k) - 0.5 * np.log(k) - LOG_SQRT_2PI
 
     values = special.xlogy(k, mean) - mean - special.gammaln(k + 1)
-    if np.max(k, initial=0) > 100:
+    if np.max(k, initial=0) > _LARGE_COUNT:
         near = np.abs(mean - k) < 0.1 * k
-        values = replace(replace(values, (k > 100) & near, close, k, mean), (k > 100) & ~near, regrouped, k, mean)
+        values = replace(
+            replace(values, (k > _LARGE_COUNT) & near, close, k, mean), (k > _LARGE_COUNT) & ~near, regrouped, k, mean
+        )
     return np.where(mean == np.inf, -np.inf, values)
 
 

@@ -1,4 +1,8 @@
-"""The Birnbaum-Saunders law and its truncation below a threshold: (sqrt(T/beta) - sqrt(beta/T)) / alpha is N(0, 1)."""
+"""The Birnbaum-Saunders law and its truncation below a threshold: (sqrt(T/beta) - sqrt(beta/T)) / alpha is N(0, 1).
+
+See Ahmed, Castro-Kuriss, Flores, Leiva and Sanhueza, A truncated version of the Birnbaum-Saunders distribution with an
+application in financial risk.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,11 +11,13 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from lossreg import Family, LossregError, Observations, Parameter, Params, Points, Tail, hookimpl
-from lossreg_families._estimation import log_moments, only_threshold, root, turns
+from lossreg_families._estimation import PROFILE_POINTS, log_moments, only_threshold, root, turns
 from lossreg_families._special import LOG_SQRT_2PI, UNDERFLOW, Array, mills, unless_cancelled
 from lossreg_families.crack.law import from_score, score
 
 _PARAMETERS = [Parameter("alpha", lower=0), Parameter("beta", lower=0)]
+# The grid of log beta reaches a factor of 1,000 beyond the losses. Its step, set by trial, parts the profile's peaks.
+_GRID_MARGIN, _GRID_STEP = 7.0, 0.5
 
 
 def _tail_mean(z: Any, hazard: Any, params: Params) -> Any:
@@ -117,7 +123,7 @@ class BirnbaumSaunders(_Measures):
     @hookimpl
     def fit(self, data: Observations, fixed: Params) -> Params | None:
         threshold = only_threshold(data)
-        return None if fixed or threshold is None else _fit(data.exact.condensed(2000), threshold)
+        return None if fixed or threshold is None else _fit(data.exact.condensed(PROFILE_POINTS), threshold)
 
     @hookimpl
     def starts(self, data: Observations) -> list[Params]:
@@ -154,7 +160,7 @@ def _fit(losses: Points, threshold: float) -> Params | None:
         slope -= k * (k * (beta * spread + beta - 1 / beta) + (cut + beta) / np.sqrt(cut * beta) / mills(k * edge)) / 2
         return k, slope, np.log(sums) @ shares + np.log(k) - (log_beta + k * k * squares) / 2 - log_ndtr(-k * edge)
 
-    grid = np.arange(np.log(x.min()) - 7, np.log(x.max()) + 7, 0.5)
+    grid = np.arange(np.log(x.min()) - _GRID_MARGIN, np.log(x.max()) + _GRID_MARGIN, _GRID_STEP)
     _, slopes, heights = profile(grid)
     best, record = None, max(heights[0], heights[-1]) + 1e-6
     for turn in (turn for turn in turns(slopes) if slopes[turn] - slopes[turn + 1] > 1e-9):

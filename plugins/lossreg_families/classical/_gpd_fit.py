@@ -1,10 +1,18 @@
-"""The maximum likelihood of the generalized Pareto and Lomax laws, under any thresholds and censoring."""
+"""The maximum likelihood of the generalized Pareto and Lomax laws, under any thresholds and censoring.
+
+It is reduced to one dimension, as in Grimshaw, Technometrics 35 (1993).
+"""
 
 import numpy as np
 
 from lossreg import NoMLEError, Observations
 from lossreg_families._estimation import exposure, root
 from lossreg_families._special import Array
+
+# The profile is scanned on this many condensed points, at steps in s that were set by trial to part its peaks.
+_SCAN_POINTS, _STEP = 200, 0.3
+# The scan stops where the scale is e^-16 of the least loss, and where a bounded law ends within e^-25 of the greatest.
+_BEYOND_LEAST, _NEAREST_END = 16.0, 25.0
 
 
 def fit_gpd(data: Observations, bounded: bool) -> tuple[float, float]:
@@ -13,7 +21,7 @@ def fit_gpd(data: Observations, bounded: bool) -> tuple[float, float]:
     The likelihood is unbounded toward xi < -1, and toward scale 0 when a loss is zero. Neither is an estimate, so
     the highest local maximum is taken. tau is expm1(s) / the largest loss, which spreads out both of its ends.
     """
-    top, few = data.recorded.x.max(), data.condensed(200)
+    top, few = data.recorded.x.max(), data.condensed(_SCAN_POINTS)
 
     def scale_at(data: Observations, tau: Array) -> Array:
         return exposure(data, lambda x: np.log1p(tau[..., None] * x)) / (tau * data.exact.n)
@@ -35,8 +43,8 @@ def fit_gpd(data: Observations, bounded: bool) -> tuple[float, float]:
         return float(rise - data.exact.mean(data.exact.x / top / (1 + tau * data.exact.x)))
 
     smallest = data.recorded.x[data.recorded.x > 0].min()
-    outward = np.append(np.geomspace(1e-7, 0.1, 6), np.arange(0.3, np.log(top / smallest) + 16, 0.3))
-    grid = np.append(-outward[outward < 25][::-1], outward) if bounded else outward
+    outward = np.append(np.geomspace(1e-7, 0.1, 6), np.arange(_STEP, np.log(top / smallest) + _BEYOND_LEAST, _STEP))
+    grid = np.append(-outward[outward < _NEAREST_END][::-1], outward) if bounded else outward
     values = loglik(grid)
     peaks = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
     unbounded = data.exact.x.min() == 0

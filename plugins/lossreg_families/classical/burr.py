@@ -9,7 +9,7 @@ from scipy import special
 from lossreg import Family, Observations, Parameter, Params, Tail, hookimpl
 from lossreg_families import _incomplete_beta as incomplete
 from lossreg_families._estimation import PARETO, log_moments
-from lossreg_families._special import Array, log_complement, log_ratio, log_rising, unless_cancelled
+from lossreg_families._special import LOG_ROUNDING, Array, log_complement, log_ratio, log_rising, unless_cancelled
 from lossreg_families.classical.hazard import FromHazard
 from lossreg_families.classical.pareto import Pareto
 
@@ -49,7 +49,7 @@ class Burr(FromHazard):
     def logcdf(self, x: Array, params: Params) -> Array:
         outer, inner, scale = self.unpack(params)
         y = inner * log_ratio(x, scale)
-        return log_complement(np.log(outer) + np.where(y < -40, y, np.log(np.logaddexp(0.0, y))))
+        return log_complement(np.log(outer) + np.where(y < LOG_ROUNDING, y, np.log(np.logaddexp(0.0, y))))
 
     @hookimpl
     def hazard(self, x: Array, params: Params) -> Array:
@@ -63,7 +63,7 @@ class Burr(FromHazard):
         share = incomplete.log_lower((outer * inner - 1) / inner, 1 / inner, -y)
         mean = self.moment(1, params)
         middle = np.where(y < -600, unless_cancelled(mean - x, x), mean * np.exp(share + self.cumulative(x, params)))
-        return np.where(y > 40, x / (outer * inner - 1), middle)
+        return np.where(-y < LOG_ROUNDING, x / (outer * inner - 1), middle)
 
     @hookimpl
     def moment(self, k: float, params: Params) -> float:

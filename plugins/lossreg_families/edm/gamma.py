@@ -12,6 +12,8 @@ from lossreg_families import _incomplete_gamma as incomplete
 from lossreg_families._estimation import root
 from lossreg_families._special import Array, log_poisson, log_ratio, log_rising, replace
 
+# From this many levels, a series about a table of quantiles is quicker than the quantiles; set by timing.
+_MANY_LEVELS = 200
 _TABLE = np.linspace(0, 1, 64)
 
 
@@ -95,7 +97,7 @@ class Gamma:
         if measure != "tvar" or not 0.1 < (shape := params["shape"]) < 1000:
             return None
         q = args[0]
-        many = isinstance(q, np.ndarray) and q.size > 200
+        many = isinstance(q, np.ndarray) and q.size > _MANY_LEVELS
         height = _height_at_many(shape, q) if many else _height(shape, special.gammaincinv(shape, q))
         return (shape + height / (1 - q)) / params["rate"]
 

@@ -13,7 +13,7 @@ from scipy import special
 from lossreg import Family, Observations, Parameter, Params, Tail, hookimpl
 from lossreg_families import _incomplete_beta as incomplete
 from lossreg_families._estimation import PARETO, log_moments, no_maximum
-from lossreg_families._special import Array, excess_from_tails, log_complement, log_ratio, log_rising
+from lossreg_families._special import LOG_ROUNDING, Array, excess_from_tails, log_complement, log_ratio, log_rising
 from lossreg_families.extended._edges import (
     BOUNDED_POWER,
     DATA_KINDS,
@@ -78,7 +78,9 @@ class GeneralizedBeta:
         t = power * log_ratio(x, scale)
         share = incomplete.log_lower((right * power - 1) / power, left + 1 / power, -t)
         middle = excess_from_tails(x, self.moment(1, params), share, self.logsf(x, params))
-        return np.where(t > 40 + np.log1p(left + right), x / (right * power - 1), middle)  # a pure power from there
+        return np.where(
+            np.log1p(left + right) - t < LOG_ROUNDING, x / (right * power - 1), middle
+        )  # a pure power from there
 
     @hookimpl
     def risk(self, measure: str, args: Sequence[Any], params: Params) -> Array | None:
@@ -188,7 +190,7 @@ class InverseBurr(GeneralizedBeta):
     @hookimpl
     def logsf(self, x: Array, params: Params) -> Array:
         t = params["shape2"] * log_ratio(x, params["scale"])
-        return log_complement(np.log(params["shape1"]) + np.where(t > 40, -t, np.log(-special.log_expit(t))))
+        return log_complement(np.log(params["shape1"]) + np.where(-t < LOG_ROUNDING, -t, np.log(-special.log_expit(t))))
 
     def at_log_cdf(self, log_cdf: Array, params: Params) -> Array:
         h = -log_cdf / params["shape1"]

@@ -12,7 +12,15 @@ from scipy import special
 from lossreg import Family, Observations, Parameter, Params, Tail, hookimpl
 from lossreg_families import _incomplete_gamma as incomplete
 from lossreg_families._estimation import PARETO, log_moments, no_maximum
-from lossreg_families._special import Array, excess_from_tails, log_poisson, log_ratio, log_rising, replace
+from lossreg_families._special import (
+    LOG_ROUNDING,
+    Array,
+    excess_from_tails,
+    log_poisson,
+    log_ratio,
+    log_rising,
+    replace,
+)
 from lossreg_families.extended._edges import (
     BOUNDED_POWER,
     DATA_KINDS,
@@ -21,8 +29,8 @@ from lossreg_families.extended._edges import (
     bounded_limit,
 )
 
-# Below this logarithm of the gamma variable, its cdf is the leading term of its series to rounding.
-_TINY = -40.0
+# Beyond this logarithm the gamma variable is about to overflow, and its hazard is 1 to rounding.
+_LOG_HUGE = 690.0
 
 
 def _log_gamma_variable(x: Array, params: Params) -> Array:
@@ -35,19 +43,21 @@ def _log_leading_term(shape: float, t: Array) -> Array:
 
 def _log_density(shape: float, t: Array) -> Array:
     """Of the logarithm of the gamma variable. For a large shape its three terms cancel."""
-    values, cancels = shape * t - np.exp(t) - special.gammaln(shape), (shape > 30) & (t > _TINY)
+    values, cancels = shape * t - np.exp(t) - special.gammaln(shape), (shape > 30) & (t > LOG_ROUNDING)
     return replace(values, cancels, lambda shape, t: log_poisson(shape, np.exp(t)) + np.log(shape), shape, t)
 
 
 def _log_upper(shape: float, t: Array) -> Array:
     """log Q(shape, e^t). For a small shape much of the probability lies where e^t underflows."""
-    return np.where(t < _TINY, np.log(-np.expm1(_log_leading_term(shape, t))), incomplete.log_upper(shape, np.exp(t)))
+    return np.where(
+        t < LOG_ROUNDING, np.log(-np.expm1(_log_leading_term(shape, t))), incomplete.log_upper(shape, np.exp(t))
+    )
 
 
 def _quantile(q: Array, params: Params, upper: bool) -> Array:
     shape = params["shape1"]
     t = ((np.log1p(-q) if upper else np.log(q)) + special.gammaln(shape + 1)) / shape
-    t = replace(t, t > _TINY, lambda q: np.log(incomplete.quantile(shape, q, upper)), q)
+    t = replace(t, t > LOG_ROUNDING, lambda q: np.log(incomplete.quantile(shape, q, upper)), q)
     return np.exp(np.log(params["scale"]) + t / params["shape2"])
 
 
@@ -77,7 +87,7 @@ class GeneralizedGamma:
     @hookimpl
     def logcdf(self, x: Array, params: Params) -> Array:
         shape, t = params["shape1"], _log_gamma_variable(x, params)
-        return np.where(t < _TINY, _log_leading_term(shape, t), incomplete.log_lower(shape, np.exp(t)))
+        return np.where(t < LOG_ROUNDING, _log_leading_term(shape, t), incomplete.log_lower(shape, np.exp(t)))
 
     @hookimpl
     def logsf(self, x: Array, params: Params) -> Array:
@@ -94,8 +104,10 @@ class GeneralizedGamma:
     @hookimpl
     def hazard(self, x: Array, params: Params) -> Array:
         t = _log_gamma_variable(x, params)
-        scaled = incomplete.log_scaled_upper(params["shape1"], np.exp(np.clip(t, _TINY, 690)))
-        return np.where(t > _TINY, np.exp(np.log(params["shape2"]) - np.log(x) - np.where(t > 690, -t, scaled)), np.nan)
+        scaled = incomplete.log_scaled_upper(params["shape1"], np.exp(np.clip(t, LOG_ROUNDING, _LOG_HUGE)))
+        return np.where(
+            t > LOG_ROUNDING, np.exp(np.log(params["shape2"]) - np.log(x) - np.where(t > _LOG_HUGE, -t, scaled)), np.nan
+        )
 
     @hookimpl
     def mean_excess(self, x: Array, params: Params) -> Array:

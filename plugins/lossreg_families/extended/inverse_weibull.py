@@ -9,7 +9,7 @@ from scipy import special
 from lossreg import Family, Observations, Parameter, Params, Tail, hookimpl
 from lossreg_families._estimation import PARETO, log_moments
 from lossreg_families._incomplete_gamma import log_lower
-from lossreg_families._special import Array, excess_from_tails, log_complement, log_ratio
+from lossreg_families._special import LOG_ROUNDING, Array, excess_from_tails, log_complement, log_ratio
 
 
 def _log_exponent(x: Array, params: Params) -> Array:
@@ -56,7 +56,7 @@ class InverseWeibull:
         shape, t = params["shape"], _log_exponent(x, params)
         share = log_lower((shape - 1) / shape, np.exp(t))
         middle = excess_from_tails(x, self.moment(1, params), share, log_complement(t))
-        return np.where(t < -40, x / (shape - 1), middle)  # a pure power from there
+        return np.where(t < LOG_ROUNDING, x / (shape - 1), middle)  # a pure power from there
 
     @hookimpl
     def risk(self, measure: str, args: Sequence[Any], params: Params) -> Array | None:
