@@ -16,7 +16,7 @@ from page import (
     write_survival,
 )
 
-RETURN_PERIODS = [2, 5, 10, 20, 50, 100, 200, 500, 1000]
+RETURN_PERIODS = [1.1, 1.4, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
 CANDIDATES, LARGE_LOSSES, YEARS, THRESHOLDS, SENTENCES, MESSAGE_ROWS = 8, 8, 25, 20, 16, 4
 
 SETTINGS = [
@@ -103,12 +103,12 @@ def _figures(page, work):
 
 def _return_periods(page, work):
     last = 4 + len(RETURN_PERIODS)
-    figures = [("one year in", "count", RETURN_PERIODS), ("VaR", "amount", "=VALUE_AT_RISK(Annual_model,1-1/G{r})")]
+    figures = [("one year in", "decimal", RETURN_PERIODS), ("VaR", "amount", "=VALUE_AT_RISK(Annual_model,1-1/G{r})")]
     work.table("G4", len(RETURN_PERIODS), figures)
-    # The n-th worst of m years is exceeded about n times in m + 1. Without dates, the points repeat the curve's first.
+    # The n-th worst of m years is exceeded about n times in m + 1. Without dates, the points lie off the chart.
     years = [
-        ("one year in", "decimal", "=IF(Years_shown>0,(Years_shown+1)/MIN({n},Years_shown),$G$5)"),
-        ("observed", "amount", f"=IF(Years_shown>0,LARGE(Evidence!$H$6:$H${5 + YEARS},MIN({{n}},Years_shown)),$H$5)"),
+        ("one year in", "decimal", "=IF(Years_shown>0,(Years_shown+1)/MIN({n},Years_shown),0.1)"),
+        ("observed", "amount", f"=IF(Years_shown>0,LARGE(Evidence!$H$6:$H${5 + YEARS},MIN({{n}},Years_shown)),0)"),
     ]
     work.table("J4", YEARS, years)
     series = [
@@ -139,7 +139,7 @@ def _evidence(page, work):
     page.table("A5", CANDIDATES, _rows_of(work, "Candidate", table("candidates", '"auto"'), CANDIDATES, columns))
 
     page.put("A15", "Large losses", "section")
-    columns = [("amount", "amount"), ("observed", "count"), ("expected", "decimal")]
+    columns = [("this or more", "amount"), ("observed", "count"), ("expected", "decimal")]
     page.table("A16", LARGE_LOSSES, _rows_of(work, "Large", table("large_losses"), LARGE_LOSSES, columns))
 
     page.put("A26", "Goodness of fit", "section")

@@ -28,20 +28,9 @@ STYLES = {
     "cents": {"num_format": "#,##0.00"},
     "date": {"num_format": "yyyy-mm-dd", "align": "left"},
 }
-_CAPITAL_LABELS = [
-    "low",
-    "high",
-    "rate",
-    "tvar",
-    "expected_loss",
-    "level",
-    "years",
-    "n",
-    "family",
-    "severity",
-    "count",
-    "model",
-]
+# The rows of FIT_CAPITAL's table, from the second.
+_FIGURES = ["low", "high", "rate", "tvar", "expected_loss", "level", "years", "n", "family"]
+_MODELS = ["severity", "count", "model"]
 # The points of a chart of the losses. Each takes a call, so there are few.
 POINTS = 30
 # The ranges run this many rows past the count of losses: the least that takes them all in. Long ones are slow.
@@ -177,8 +166,8 @@ class Workings(Page):
 
 
 def figure_of(table, label):
-    """A figure of FIT_CAPITAL's table, by its position: VLOOKUP finds no text in an add-in's array in LibreOffice 7.4."""
-    return f"INDEX({table},{_CAPITAL_LABELS.index(label) + 2},2)"
+    """A value of FIT_CAPITAL by its position, as LibreOffice 7.4's VLOOKUP finds no text in an add-in's array."""
+    return f"INDEX({table},{[*_FIGURES, *_MODELS].index(label) + 2},2)"
 
 
 def given(cell):
@@ -194,7 +183,7 @@ def or_infinite(call, proof):
 def write_sentences(work, corner, table, rows, unless=""):
     """The warnings and notes that end a table of FIT_CAPITAL, joined by kind. One that begins `unless` is left out."""
     work.add("Table_rows", f"=ROWS({table})")
-    work.add("Sentences_after", len(_CAPITAL_LABELS) + 1)
+    work.add("Sentences_after", 1 + len(_FIGURES) + len(_MODELS))
     cell = '=IF(Sentences_after+{{n}}>Table_rows,"",INDEX({},Sentences_after+{{n}},{}))'
     work.table(corner, rows, [("kind", "", cell.format(table, 1)), ("sentence", "clip", cell.format(table, 2))])
     top, left = xl_cell_to_rowcol(corner)

@@ -103,11 +103,12 @@ def _cells(page, work):
         ("TVaR alone", "amount", or_infinite(in_whole(3), "Annual_VaR")),
         ("allocated TVaR", "amount bold", allocation),
         ("share", "percent", 'IF(H{r}="none","",H{r}/Annual_TVaR)'),
-        ("warnings", "warning wrap indent", f'{own(9)}&" "'),
+        ("warnings", "warning indent", f'{own(9)}&" "'),
     ]
     page.put("A24", "The cells", "section")
-    page.table("A25", CELLS, [(title, f"{style} top", _shown(formula)) for title, style, formula in columns])
+    page.table("A25", CELLS, [(title, style, _shown(formula)) for title, style, formula in columns])
     page.sheet.fit_to_pages(1, 0)
+    page.sheet.print_area(f"A1:J{25 + CELLS}")
     page.book.define_name("Allocation", f"={page.absolute(f'H26:H{25 + CELLS}')}")
 
     # The chart shows the cells with the largest VaRs.

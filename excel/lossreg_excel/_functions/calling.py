@@ -15,6 +15,7 @@ from lossreg_excel._cells import MAX_ROWS, MAX_TEXT, CellError, Grid, is_blank, 
 # One call at a time: a fit that several threads want is made once, and no plugin has to be thread-safe.
 _ONE_CALL = threading.RLock()
 
+_TOO_LONG = "Use FIT_AUTO for a long list of losses, or PORTFOLIO for the sum of many models."
 _LATER_IN_A_SERIES = re.compile(r"(?:\d\d|[2-9])\]$")
 
 # A spreadsheet keeps an error's code and drops its reason, so the latest reason for each code is kept here.
@@ -145,7 +146,9 @@ def _as_cell(value: Any) -> float | str | CellError:
     if value is None or isinstance(value, str | lr.Model):
         text = "" if value is None else str(value)  # Excel would show None as 0.
         if len(text) > MAX_TEXT:
-            return CellError("#VALUE!", f"The text has {len(text):,} characters, and a cell holds {MAX_TEXT:,}.")
+            return CellError(
+                "#VALUE!", f"The text has {len(text):,} characters, and a cell holds {MAX_TEXT:,}. {_TOO_LONG}"
+            )
         return text
     if math.isfinite(value):
         return float(value)

@@ -181,7 +181,8 @@ class Sheet:
             kind, text = ' t="str"', escape(_NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value))
         else:
             kind, text = ' t="b"', str(int(value))
-        return f"<{p}c{attributes}{kind}>{formula}<{p}v>{text}</{p}v></{p}c>"
+        spaces = ' xml:space="preserve"' if text != text.strip() else ""
+        return f"<{p}c{attributes}{kind}>{formula}<{p}v{spaces}>{text}</{p}v></{p}c>"
 
     def replacing(self, changes: Mapping[Place, str]) -> bytes:
         """The sheet's XML with these cells in place of its own."""
