@@ -7,7 +7,6 @@ import pytest
 
 from lossreg._cli import main
 
-
 ACTIONS = ["", " build", " install", " uninstall", " doctor"]
 
 

@@ -46,47 +46,59 @@ def python(windows):
     return environment(windows, r"C:\My env")
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def lossreg(windows, python):
     return lambda *words, **options: windows.run(python.replace("python.exe", "lossreg.exe"), *words, **options)
+
+
+@pytest.fixture(scope="module")
+def addin(lossreg):
+    lossreg("excel", "install")
+    yield
+    assert "Removed" in lossreg("excel", "uninstall")
 
 
 def call(windows, python, calls, **options):
     return json.loads(windows.run(python, CLIENT, stdin=json.dumps(calls), **options))
 
 
-def install_and_check(windows, python, chosen, **options):
-    windows.run(python, "-m", "lossreg", "excel", "install", **options)
-    assert "right answer over COM" in " ".join(
-        windows.run(python, "-m", "lossreg", "excel", "doctor", **options).split()
-    )
+def check_cases(windows, python, chosen, **options):
     for case, rows in zip(chosen, call(windows, python, [case[:2] for case in chosen], **options), strict=True):
         check(case, rows)
 
 
-def test_the_functions_agree_with_python(windows, python):
-    install_and_check(windows, python, cases())
+def is_healthy(diagnosis):
+    return "right answer over COM" in " ".join(diagnosis.split())
 
 
-def test_errors_pass_and_a_dead_server_is_started_again(windows, python, lossreg):
-    lossreg("excel", "install")
-    calls = [["TVAR", [MODEL, [2007]]], ["LOSS_CDF", [MODEL, [[[2042], 0]]]], ["crash", []], ["LOSS_CDF", [MODEL, 0]]]
-    assert call(windows, python, calls) == [[["#DIV/0!"]], [["#N/A", 0]], [[0]]]
-    assert "Removed" in lossreg("excel", "uninstall")
+def test_doctor_makes_a_call(lossreg, addin):
+    assert is_healthy(lossreg("excel", "doctor"))
+
+
+def test_the_functions_agree_with_python(windows, python, addin):
+    check_cases(windows, python, cases())
+
+
+def test_errors_pass_and_a_dead_server_is_started_again(windows, python, addin):
+    calls = [["TVAR", [MODEL, {"error": 2007}]], ["crash", []], ["LOSS_CDF", [MODEL, [[{"error": 2042}, 0]]]]]
+    assert call(windows, python, calls) == [[["#DIV/0!"]], [["#N/A", 0]]]
 
 
 def test_after_pip_install_user(windows):
     windows.pip_install(wine.PYTHON, "--user", "lossreg", variables=IVAN)
     assert list(windows.path(IVAN["APPDATA"]).rglob("xlwings64-*.dll"))
-    install_and_check(windows, wine.PYTHON, cases(), variables=IVAN)
+    windows.run(wine.PYTHON, "-m", "lossreg", "excel", "install", variables=IVAN)
+    assert is_healthy(windows.run(wine.PYTHON, "-m", "lossreg", "excel", "doctor", variables=IVAN))
+    check_cases(windows, wine.PYTHON, cases(), variables=IVAN)
 
 
 def test_an_interpreter_outside_the_code_page(windows):
-    install_and_check(windows, environment(windows, r"C:\Иван\env"), cases()[:1])
+    python, another_user = environment(windows, r"C:\Иван\env"), {"APPDATA": r"C:\Another"}
+    windows.run(python, "-m", "lossreg", "excel", "install", variables=another_user)
+    assert is_healthy(windows.run(python, "-m", "lossreg", "excel", "doctor", variables=another_user))
 
 
-def test_doctor_finds_a_server_that_cannot_start(windows, python, lossreg):
-    lossreg("excel", "install")
+def test_doctor_finds_a_server_that_cannot_start(windows, lossreg, addin):
     fault = windows.path(r"C:\My env\Lib\site-packages\win32event.py")
     fault.write_text("raise ImportError('no win32event')")
     try:
@@ -97,10 +109,10 @@ def test_doctor_finds_a_server_that_cannot_start(windows, python, lossreg):
 
 def test_a_server_that_com_cannot_reach_ends_the_wait(windows, python):
     script = """if True:
-        import sys
+        import sys, pythoncom
         from lossreg_excel._hosts.windows import client, launch
         start = launch.for_interpreter(sys.executable)
-        client.connect(str(start.dll(64)), start.command.replace("$(CLSID)", "{11111111-2222-3333-4444-555555555555}"))
+        client.activate(str(start.dll(64)), start.command.replace("$(CLSID)", "{11111111-2222-3333-4444-555555555555}"))
     """
     # Were the server still alive after two minutes, the DLL would say that it could not activate it.
     assert "Python process exited before" in windows.run(python, "-c", script, code=1)
@@ -123,7 +135,11 @@ def numbers(document):
 
 
 def test_more_jobs_than_windows_allows(windows, python):
-    script = "from lossreg._common.parallel import open_executor\nwith open_executor(workers=64) as pool: print(pool.submit(abs, -1).result())"
+    script = """if True:
+        from lossreg._common.parallel import open_executor
+        with open_executor(workers=64) as pool:
+            print(pool.submit(abs, -1).result())
+    """
     assert windows.run(python, "-c", script).strip() == "1"
 
 

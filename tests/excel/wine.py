@@ -80,7 +80,7 @@ class Windows:
 
 @contextmanager
 def windows(folder: Path):
-    """A running Windows whose C:\\Python has all of lossreg's requirements but xlwings. The wheels are in C:\\wheels."""
+    """A running Windows whose C:\\Python has lossreg's requirements but xlwings. The wheels are in C:\\wheels."""
     machine = Windows(folder)
     try:
         first_boot = machine.start("wine", "wineboot", "--init")

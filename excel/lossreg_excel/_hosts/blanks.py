@@ -10,6 +10,7 @@ A lone 0 is read by what the argument allows:
 import math
 from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations
+from typing import Any
 
 from lossreg_excel._cells import CellError, Grid, shape
 from lossreg_excel._functions import Function
@@ -47,9 +48,10 @@ def _settle(function: Function, ranges: Sequence[Grid], zeros: Collection[int]) 
     sensible = [blanks for blanks in results if not _is_ruled_out(blanks, results)] or [frozenset()]
     disputes = [one ^ other for one, other in combinations(sensible, 2) if not _agree(results[one], results[other])]
     if disputes:
+        narrowest = min(disputes, key=len)
         raise CellError(
             "#VALUE!",
-            f"{arguments[min(min(disputes, key=len))].name} is 0 or a blank cell. This program does not say which, and"
+            f"{arguments[min(narrowest)].name} is 0 or a blank cell. This program does not say which, and"
             ' the answers differ. For 0 write "0" in quotes; for a blank leave the argument out.',
         )
     return _blanked(ranges, sensible[0]), results[sensible[0]]
@@ -88,7 +90,7 @@ def _agree(one: Grid, other: Grid) -> bool:
     return len(mine) == len(theirs) and all(map(_same, mine, theirs))
 
 
-def _same(one: float | str, other: float | str) -> bool:
+def _same(one: Any, other: Any) -> bool:
     if isinstance(one, str) or isinstance(other, str):
         return one == other
     return math.isclose(one, other, rel_tol=_SAME)

@@ -7,7 +7,7 @@ from lossreg_excel._functions import Function
 from lossreg_excel._hosts import blanks
 
 _RANGES_OF_LOSSES = ("losses", "model")
-_ENDS_IN_ZERO = "The losses end in 0, which may be a blank cell. Select only the filled cells, and put a real 0 higher up."
+_ENDS_IN_ZERO = "The losses end in 0, which may be a blank cell. Select only filled cells, and put a real 0 higher up."
 
 
 def call(table: Mapping[str, Function], name: str, *ranges: Grid) -> Grid:

@@ -25,13 +25,13 @@ def serve(class_id: str) -> None:
 
     give_up = threading.Timer(CONNECT_SECONDS, os._exit, [1])
 
-    class Connected(com_server.XLPython):  # type: ignore[misc]
+    class Connected(com_server.XLPython):
         def __init__(self) -> None:
             give_up.cancel()
 
-    com_server.XLPython = Connected
+    com_server.XLPython = Connected  # type: ignore[misc]
     give_up.start()
-    com_server.serve(class_id)
+    com_server.serve(class_id)  # type: ignore[no-untyped-call]
 
 
 def prepare() -> None:
