@@ -10,6 +10,7 @@ from lossreg._fitting.automatic import AUTOMATIC
 
 # What the first screen has room for. --details and the report have all.
 _WARNINGS_OF_CELLS = 5
+_CELLS = 12
 _YEARS = 24
 _YEARS_WITH_COUNTS = 12
 
@@ -26,7 +27,7 @@ def sections(document: Record, source: Source, *, details: bool) -> Iterator[str
     yield output.lines(_answer(document))
     yield output.wrap(" ".join(filter(None, [*basis(document, source), *document["notes"]])))
     if by:
-        yield from (_cells_at(document, at) for at in range(len(document["levels"])))
+        yield from (_cells_at(document, at, brief=not details) for at in range(len(document["levels"])))
     if details:
         yield from figure_tables(document)
         for cell in cells:
@@ -134,14 +135,16 @@ def _rows_at(document: Record, at: int) -> list[Record]:
     return rows
 
 
-def _cells_at(document: Record, at: int) -> Table:
+def _cells_at(document: Record, at: int, *, brief: bool = False) -> Table:
+    every, count = [_ends(row, "range") for row in _rows_at(document, at)], len(document["cells"])
+    rows, added, which = every[:count], every[count : count + 1], "Each cell"
+    if brief and len(rows) > _CELLS:
+        which = f"The {_CELLS} largest of {len(rows)} cells"
+        rows = sorted(rows, key=lambda row: -(row["value_at_risk"] or 0))[:_CELLS]
     columns = {"cell": "cell", "rate": "a year", "value_at_risk": "VaR", "low": "low", "high": "high"}
-    rows = [_ends(row, "range") for row in _rows_at(document, at)[: len(document["cells"]) + 1]]
     shared = {"share": "share"} if any(row.get("share") for row in rows) else {}
-    title = f"Each cell at {percent(document['levels'][at])}, with its range" + " and its share of the TVaR" * len(
-        shared
-    )
-    return table_of(title, columns | shared, rows, {"share": 3, "rate": 1})
+    title = f"{which} at {percent(document['levels'][at])}, with range" + " and share of the TVaR" * len(shared)
+    return table_of(title, columns | shared, rows + added, {"share": 3, "rate": 1})
 
 
 def figure_tables(document: Record) -> Iterator[Table]:

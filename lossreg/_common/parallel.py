@@ -22,7 +22,9 @@ Progress = Callable[[int], object]
 
 # Progress is reported by the batch, and an executor need not stop those that have started, so they stay short.
 _LARGEST_BATCH = 20
-_BATCHES_IN_FLIGHT = 256
+_BATCHES_WANTED = 64  # several for each core of a large machine, so that all finish at about the same time
+_BATCHES_IN_FLIGHT = 256  # enough to keep a cluster busy, without a future in memory for every batch
+_WAIT_SECONDS = 0.2  # Windows delivers Ctrl-C only between waits
 _CONNECT_SECONDS = 10
 _MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
@@ -46,7 +48,7 @@ def run(
         return results
 
     _check_can_send(task, executor)
-    size = min(max(len(items) // 64, 1), _LARGEST_BATCH)
+    size = min(max(len(items) // _BATCHES_WANTED, 1), _LARGEST_BATCH)
     starts = iter(range(0, len(items), size))
     running: dict[futures.Future[list[Result]], int] = {}
     batches: dict[int, list[Result]] = {}
@@ -56,8 +58,7 @@ def run(
                 running[executor.submit(_run_batch, task, items[start : start + size])] = start
             if not running:
                 return [result for start in sorted(batches) for result in batches[start]]
-            # Windows delivers Ctrl-C only between waits.
-            for future in futures.wait(running, timeout=0.2, return_when=futures.FIRST_COMPLETED).done:
+            for future in futures.wait(running, timeout=_WAIT_SECONDS, return_when=futures.FIRST_COMPLETED).done:
                 batch = batches[running.pop(future)] = future.result()
                 report(len(batch))
     except futures.BrokenExecutor as error:

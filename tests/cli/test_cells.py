@@ -155,3 +155,12 @@ def test_all_cells_share_the_period(run):
     write("late.csv", year=[*np.arange(60) % 6 + 2010, *[2015] * 30], cell=["old"] * 60 + ["new"] * 30, loss=LOSSES)
     cells = run("capital late.csv --date year --by cell --family gamma --jobs 1 --json")["cells"]
     assert [cell["rate"] for cell in cells] == pytest.approx([10, 5])
+
+
+def test_the_first_screen_has_the_largest_of_many_cells_and_the_sum_of_all(run):
+    sizes = np.arange(90) % 15 + 1
+    write("many.csv", cell=[f"c{size}" for size in sizes], loss=(np.arange(90) // 15 + 1) * sizes)
+    command = "capital many.csv --years 6 --by cell --family exponential --correlation 1 --jobs 1"
+    rows = {words[0]: words[1:] for line in run(command).splitlines() if (words := line.split())}
+    assert [name for name in rows if name[0] == "c" and name[1:].isdigit()] == [f"c{k}" for k in range(15, 3, -1)]
+    assert float(rows["sum"][1]) == pytest.approx(float(rows["c15"][1]) * sum(range(16)) / 15, rel=1e-4)

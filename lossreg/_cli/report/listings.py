@@ -20,8 +20,6 @@ _WHEN_GIVEN = ("upper", "ceiling", "exposure")
 
 
 def add_data(book: Any, source: Source, rankings: Mapping[str, Ranking]) -> None:
-    """The amounts are the file's own, before any inflation."""
-
     def rows(name: str, result: Ranking) -> Iterator[list[Any]]:
         part, sample = result.source, result.fits[0].sample
         used = sample.positions[:LISTED_ROWS]

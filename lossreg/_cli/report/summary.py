@@ -50,9 +50,10 @@ def of_capital(document: Record, source: Source) -> Iterator[Section]:
         [*rows, ["Expected loss", document["total"]["expected_loss"]]],
     )
     basis = " ".join(filter(None, capital_text.basis(document, source)))
+    models = [[cell["cell"] or "Severity", cell["model"]] for cell in document["cells"] if cell["params"]]
     yield (
         "What it rests on",
-        [["Losses and model", basis], *_numbered([*document["notes"], *capital_text.notes(document)])],
+        [["Losses and model", basis], *models, *_numbered([*document["notes"], *capital_text.notes(document)])],
     )
 
 
