@@ -58,7 +58,7 @@ def _cell(cell: Cell, fitted: Ranking, source: Source, draws: lr.Bootstrap | Non
         "rate": year and year.rate,
         "recorded_loss": cell.recorded_loss,
         "count": year and str(year.count),
-        "annual_model": year and str(year.model),
+        "annual_model": str(year.model) if year and cell.status != "failed" else None,
         "inflation": year and year.inflation,
         "candidates": cell.candidates,
         "large_losses": cell.large_losses,

@@ -32,8 +32,8 @@ def add_summary(book: Any, sections: Iterable[Section], arguments: argparse.Name
 
 
 def of_capital(document: Record, source: Source) -> Iterator[Section]:
-    portfolio, levels = document["portfolio"], list(enumerate(document["total"]["risk"]))
-    yield "Capital", [row for _, risk in levels for row in _with_ranges(document, risk)]
+    portfolio, total = document["portfolio"], document["total"]
+    yield "Capital", [row for risk in total["risk"] for row in _with_ranges(document, risk)]
     yield "Warnings", _numbered(document["warnings"])
     yield "No warnings", [["", "No check found a reason to doubt the figure."]] * (not document["warnings"])
     if portfolio:
@@ -44,17 +44,12 @@ def of_capital(document: Record, source: Source) -> Iterator[Section]:
             rows.append([f"Diversification {at}", risk["diversification"]])
         yield "The cells together", rows
         yield f"Each cell's VaR at {percent(document['level'])}", [_of_cell(cell) for cell in document["cells"]]
-    rows = [[f"TVaR at {percent(risk['level'])}", risk["tvar"]] for _, risk in levels]
-    yield (
-        "Other figures" + " of the sum" * bool(portfolio),
-        [*rows, ["Expected loss", document["total"]["expected_loss"]]],
-    )
+    rows = [[f"TVaR at {percent(risk['level'])}", risk["tvar"]] for risk in total["risk"]]
+    yield "Other figures" + " of the sum" * bool(portfolio), [*rows, ["Expected loss", total["expected_loss"]]]
     basis = " ".join(filter(None, capital_text.basis(document, source)))
     models = [[cell["cell"] or "Severity", cell["model"]] for cell in document["cells"] if cell["params"]]
-    yield (
-        "What it rests on",
-        [["Losses and model", basis], *models, *_numbered([*document["notes"], *capital_text.notes(document)])],
-    )
+    notes = _numbered([*document["notes"], *capital_text.notes(document)])
+    yield "What it rests on", [["Losses and model", basis], *models, *notes]
 
 
 def _with_ranges(document: Record, risk: Record, label: str = "") -> Iterator[list[Any]]:
