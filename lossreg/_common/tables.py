@@ -9,6 +9,7 @@ from lossreg._errors import LossregError
 Row = TypeVar("Row", bound=NamedTuple)
 
 _WIDEST_TEXT = 40  # characters in a cell of a table in plain text, which a model's text would otherwise flood
+_WHOLE_FROM, _WHOLE_TO = 1e5, 1e15  # amounts between these are written out, with no exponent
 
 
 class Tabular:
@@ -78,7 +79,9 @@ def _cells(records: Sequence[Mapping[str, Any]]) -> Iterable[list[str]]:
 
 
 def _shown(value: Any) -> str:
-    return "-" if value is None else f"{value:,.6g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:,.0f}" if _WHOLE_FROM <= abs(value) < _WHOLE_TO else f"{value:,.6g}"
+    return "-" if value is None else str(value)
 
 
 def _shortened(cell: str) -> str:
