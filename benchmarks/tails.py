@@ -94,21 +94,21 @@ def _from_lev(law: Any, q: Any) -> Any:
     return var + (mean - np.array([law.limited_expected_value(x) for x in var])) / (1 - q)
 
 
-def _scalars() -> Race:
+def _scalars(family: str, peer: Callable[[Case], Any]) -> Race:
     def ours(case: Case) -> list[float]:
-        model = lr.model("lognormal", mu=case.scale, sigma=case.shape)
+        model = lr.model(family, **FAMILIES[family][0](case))
         return [model.tvar(q) for q in case.levels.tolist()]
 
     def theirs(case: Case) -> list[float]:
-        law = Lognormal(case.scale, case.shape)
+        law = peer(case)
         return [
             (var := float(law.ppf(q))) + (law.mean() - law.limited_expected_value(var)) / (1 - q)
             for q in case.levels.tolist()
         ]
 
-    error = _error("lognormal", -60)
-    work = "100 scalar TVaRs, lognormal"
-    return Race(work, "actudist", 1 / 3, _cases(100), Entrant(ours, error), Entrant(theirs, error), 1e-10, 25)
+    error = _error(family, -60)
+    work = f"100 scalar TVaRs, {family}"
+    return Race(work, "actudist", 1, _cases(100), Entrant(ours, error), Entrant(theirs, error), 1e-10, 25)
 
 
 def _start_up() -> Race:
@@ -130,6 +130,7 @@ def races() -> Iterator[Race]:
     ):
         theirs = Entrant(lambda case, peer=peer: _from_lev(peer(case), case.levels), _error(family, -60))
         yield Race(f"TVaR at 1,000 levels, {family}", "actudist", 5, _cases(1000), _ours(family), theirs, 1e-10, 25)
+        yield _scalars(family, peer)
     fatigue_life = stats.make_distribution(stats.fatiguelife)
 
     def by_truncation(case: Case) -> Any:
@@ -140,5 +141,4 @@ def races() -> Iterator[Race]:
     for family in ("tbs", "ftg", "gcr_t"):
         work = f"TVaR at 1,000 levels, {family}"
         yield Race(work, "scipy, Birnbaum-Saunders", 10, _cases(1000), _ours(family), theirs, 1e-10, 15)
-    yield _scalars()
     yield _start_up()
