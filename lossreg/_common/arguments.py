@@ -39,6 +39,8 @@ def floats(value: Any, name: str) -> Array:
             raise TypeError
         if isinstance(value, np.ma.MaskedArray):
             return np.ma.filled(value.astype(float), np.nan)
+        if array.dtype.kind == "O" and array.ndim:  # a column of pandas, Polars or Arrow with missing values
+            array = np.where(np.vectorize(lambda item: type(item).__name__ == "NAType", [bool])(array), np.nan, array)
         return array.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         raise LossregError(f"{name} must be numeric; {_culprit(value)}.") from None

@@ -150,8 +150,8 @@ def _as_level(value: Any) -> str:
 def read_covariates(table: Any, losses: Any, size: int) -> Covariates | None:
     """From a mapping of columns, or a data frame of pandas, Polars or Arrow."""
     names = getattr(table, "column_names", None) or getattr(getattr(table, "dtype", None), "names", None)
-    if names is None and (isinstance(table, Mapping) or hasattr(table, "columns")):
-        names = list(getattr(table, "columns", table) if not isinstance(table, Mapping) else table)
+    if names is None and (isinstance(table, Mapping) or (hasattr(table, "shape") and hasattr(table, "columns"))):
+        names = list(table if isinstance(table, Mapping) else table.columns)
     if names is None:
         raise LossregError(
             f"covariates must be a DataFrame or map names to columns, as in {{'year': years}}; got a "

@@ -42,8 +42,10 @@ def estimate(
         if not math.isfinite(outcome.loglik):
             raise ImpossibleError(f"{problem.name} cannot give these losses with the parameters {outcome.params}.")
     except NoMLEError as error:
+        # A formula may well overflow on the way to a limit. Any other error may be what stopped the search.
+        problem.likelihood.raise_fault(unless=(ArithmeticError, ValueError))
         raise NoMLEError(f"{problem.name} has no maximum likelihood on these losses: {error}") from None
     except ImpossibleError:
-        problem.raise_fault()
+        problem.likelihood.raise_fault()
         raise
     return Estimate(problem, outcome.params, outcome.loglik, assumption)

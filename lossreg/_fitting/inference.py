@@ -162,7 +162,8 @@ class Inference:
             ):
                 return None
             rows = np.array([self._responses(name, self.root) for name in names])
-        return rows @ rows.T if np.all(np.any(np.abs(rows) > 0, axis=1)) and np.isfinite(rows).all() else None
+            covariance = rows @ rows.T
+        return covariance if np.all(covariance.diagonal() > 0) and np.isfinite(covariance).all() else None
 
     def stderr(self, name: str) -> float | None:
         covariance = None if name in self.likelihood.fixed else self.covariance([name])
@@ -211,7 +212,7 @@ class Inference:
             )
         if self.whole:
             yield f"There are no standard errors while the whole number {self.whole[0]} is estimated."
-        elif self.names and self.covariance(self.names) is None:
+        elif self.names and all(self.stderr(name) is None for name in self.names):
             yield (
                 "The likelihood has no curvature to measure here, so there are no standard errors."
                 if self._abrupt_end is None

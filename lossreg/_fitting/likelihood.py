@@ -18,7 +18,7 @@ from lossreg._numerics.optimise import Objective
 from lossreg._plugins.declarations import Family, Parameter
 from lossreg._plugins.hookspecs import Params
 from lossreg._plugins.observations import Observations
-from lossreg._plugins.registry import for_hooks
+from lossreg._plugins.registry import HookError, for_hooks
 
 _TAILS_AT_ONCE = 150  # beyond this, a tail that is an integral was measured to be cheaper one parameter set at a time
 # With the log probability of being recorded under this, the sums that cancel have kept only ten of their digits.
@@ -87,11 +87,19 @@ class Likelihood:
 
     def starts(self, data: Observations) -> Sequence[Params]:
         """The family's own starting values, for which an approximation of the data will do."""
-        return self.parametric.starts(data if self.understands(data) else data.approximated(), self.fixed) or ()
+        starts = self.parametric.starts(data if self.understands(data) else data.approximated(), self.fixed)
+        return [self._complete("starts", start) for start in starts or ()]
 
     def own_fit(self, data: Observations) -> Params | None:
         """The estimate by the family's own method, if it has one for these data and these fixed values."""
-        return self.parametric.fit(data, self.fixed) if self.understands(data) and not self.stand_ins else None
+        found = self.parametric.fit(data, self.fixed) if self.understands(data) and not self.stand_ins else None
+        return self._complete("fit", found) if found else None
+
+    def _complete(self, hook: str, params: Params) -> Params:
+        for parameter in self.free:
+            if parameter.name not in params:
+                raise HookError(f"The {hook} hook of {self.name} gave no {parameter.name}, only {', '.join(params)}.")
+        return params
 
     def asymptote(self, data: Observations) -> tuple[Params, float] | None:
         """The limit that the family knows its likelihood to approach on these data, and its value there."""
@@ -146,11 +154,11 @@ class Likelihood:
         except (ArithmeticError, ValueError) as error:  # a search strays to values that no formula was written for
             if isinstance(error.__cause__, _MISTAKES_IN_CODE):
                 raise
-            if error.__cause__ is not None and not self._faults:
+            if isinstance(error, HookError) and not self._faults:
                 self._faults.append(error)
             return None
 
-    def raise_fault(self) -> None:
+    def raise_fault(self, unless: tuple[type[Exception], ...] = ()) -> None:
         """Raise the first error of the plugin's own, if it had any. It explains a failed search better than we can."""
-        if self._faults:
+        if self._faults and not isinstance(self._faults[0].__cause__, unless):
             raise self._faults[0]

@@ -94,15 +94,11 @@ class Problem:
     def solve(self) -> Outcome:
         return maximum(self.likelihood, self.data)
 
-    def raise_fault(self) -> None:
-        """Raise the first error of the plugin's own, if it had any."""
-        self.likelihood.raise_fault()
-
     def explain(self, outcome: Outcome) -> str:
         """Why an outcome is no maximum."""
         return outcome.explain(self.likelihood.parametric)
 
-    def check(self, coefficients: int = 0) -> None:
+    def check(self, coefficients: int = 0, needs_spread: bool = True) -> None:
         """Refuse data that this family cannot take, naming the first loss at fault."""
         sample, lo = self.sample, self.likelihood.family.support[0]
         count = len(self.likelihood.free) + coefficients
@@ -118,7 +114,7 @@ class Problem:
                 f"least {count + 1}, and there {'is' if sample.n == 1 else 'are'} {sample.n:g}"
                 + (f" at or above the threshold ({sample.n_excluded:g} below)." if sample.n_excluded else ".")
             )
-        if self.likelihood.free:
+        if self.likelihood.free and needs_spread:
             self._check_spread(len(self.likelihood.free))
         if self.data.exact.x.min(initial=np.inf) == lo and not self._takes_edge():
             self.likelihood.raise_fault()
@@ -177,7 +173,7 @@ class Problem:
             cuts = self.data.thresholds.x, self.data.ceilings.lower, self.data.ceilings.upper
             edges = np.unique(np.concatenate([bands.lower, bands.upper, self.data.censored.x, *cuts]))
             above = edges >= floor if self.likelihood.has_atoms else edges > floor
-            if (known := np.count_nonzero(above & (edges > -np.inf) & (edges < top))) < count:
+            if (known := int(np.sum(above & (edges > -np.inf) & (edges < top)))) < count:
                 return (
                     f"the bands show the distribution at only {known} amount{'s' * (known != 1)}, which cannot "
                     f"determine {count} parameter{'s' * (count != 1)}. Use more bands, or fix a parameter"
@@ -261,9 +257,10 @@ def anchored(family: Family, sample: Sample, fixed: Mapping[str, float]) -> tupl
         ):
             raise LossregError(f"fixed {anchor}={fixed[anchor]:g} disagrees with the threshold, {sample.threshold:g}.")
         return sample, ""
-    if anchor not in fixed and sample.values.min() == -np.inf:
-        raise LossregError(f"{family.name} needs a threshold, and the lowest band has no lower end to take it from.")
-    threshold = fixed.get(anchor, float(sample.values.min()))
+    least = sample.values.min()
+    if anchor not in fixed and sample.uppers is not None and (least < 0 or (least == 0 and not family.truncates)):
+        raise LossregError(f"{family.name} needs a threshold, and the lowest band has no lower end to serve as one.")
+    threshold = fixed.get(anchor, float(least))
     below = np.where(sample.banded, sample.band_ends()[1] <= threshold, sample.values < threshold)
     sample.refuse(below, f"it is below the fixed {anchor}; pass threshold= to leave it out")
     note = "" if anchor in fixed else f"No threshold was given, so the smallest loss, {threshold:g}, is used."

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lossreg._errors import LossregError
 from lossreg._numerics.arrays import LOG_HALF, Array, derivative, log1mexp, patch
 from lossreg._numerics.roots import Axis, invert
 from lossreg._plugins.declarations import Family
 from lossreg._plugins.hookspecs import Params
-from lossreg._plugins.registry import Plugin
+from lossreg._plugins.registry import HookError, Plugin
 
 # One minus the other tail is good to twelve digits down to here.
 _COMPLEMENT_FLOOR = np.log(1e-4)
@@ -42,7 +41,7 @@ class Hooks:
             return np.full(x.size, np.nan)
         values = np.asarray(values, dtype=float)
         if values.shape not in (x.shape, ()):
-            raise LossregError(f"The {hook} hook of {self.family.name} gave shape {values.shape} for {x.size} points.")
+            raise HookError(f"The {hook} hook of {self.family.name} gave shape {values.shape} for {x.size} points.")
         return values if values.ndim else np.full(x.size, values)
 
     def log_values(self, hook: str, x: Array, wary: bool = False) -> Array:

@@ -29,6 +29,10 @@ _RENAMED_HOOKS = {"limit": "limiting_law"}
 _DEFINING_HOOKS = {"pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "ppf"}
 
 
+class HookError(LossregError):
+    """A plugin's hook raised an error of its own, or gave an answer of the wrong form."""
+
+
 @dataclass(frozen=True, eq=False)
 class Plugin:
     """A registered plugin. Each of `hooks` takes all the arguments of its specification, in order."""
@@ -52,7 +56,7 @@ class Plugin:
             raise
         except Exception as error:
             owner = self.family.name if self.family else self.source
-            raise LossregError(f"The {hook} hook of {owner} failed: {type(error).__name__}: {error}") from error
+            raise HookError(f"The {hook} hook of {owner} failed: {type(error).__name__}: {error}") from error
 
 
 def reserve(names: Iterable[str]) -> None:

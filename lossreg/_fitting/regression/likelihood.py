@@ -13,6 +13,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from lossreg._fitting.likelihood import Likelihood
+from lossreg._fitting.regression.scaling import multiplied
 from lossreg._fitting.terms import LawTerms, Terms, batches
 from lossreg._laws.base import Law
 from lossreg._numerics.arrays import Array, log_difference
@@ -33,15 +34,15 @@ class RegressionLikelihood(Likelihood):
     multipliers: Sequence[str]
     report: Callable[[Mapping[str, float]], dict[str, float]]  # what a user is shown, from these parameters
     offered: Sequence[Params] = ()  # starting values
-    mean: str | None = None  # for counts, the parameter that is multiplied
-    many_means: frozenset[str] = field(default_factory=frozenset)  # the hooks that take it as an array
+    means: Sequence[str] = ()  # for counts, the parameters that are multiplied
+    many_means: frozenset[str] = field(default_factory=frozenset)  # the hooks that take them as arrays
     least_difference: float = 0.0  # in standard errors. A wide one averages over the kinks of a density
 
     @cached_property
     def base(self) -> Likelihood:
         """The family's likelihood without covariates."""
         fixed = {name: value for name, value in self.fixed.items() if name not in self.multipliers}
-        return Likelihood(self.parametric, fixed)
+        return Likelihood(self.parametric, fixed, self._faults)
 
     @cached_property
     def free(self) -> list[Parameter]:
@@ -81,10 +82,10 @@ class RegressionLikelihood(Likelihood):
 
     def sources(self, params: Mapping[str, float], predictor: "_Predictor | None" = None) -> Iterator[Terms]:
         own, predictor = self.own(params), predictor or _Predictor(self.beta(params))
-        if self.mean:
+        if self.means:
             if self.many_means:
-                yield _MeanTerms(self.base, own, self.mean, predictor, self.many_means)
-            yield _MeanTerms(self.base, own, self.mean, predictor, frozenset())
+                yield _MeanTerms(self.base, own, self.means, predictor, self.many_means)
+            yield _MeanTerms(self.base, own, self.means, predictor, frozenset())
             return
         lo, hi = self.family.support
         # A formula need only be right inside the support, which a scaled loss can leave unless it ends at 0 or nowhere.
@@ -139,11 +140,11 @@ class _ScaledTerms:
 
 @dataclass(frozen=True)
 class _MeanTerms:
-    """Those of counts whose parameter `mean` is multiplied by exp(predictor)."""
+    """Those of counts whose parameters `means` are multiplied by exp(predictor)."""
 
     base: Likelihood
     params: Mapping[str, float]
-    mean: str
+    means: Sequence[str]
     predictor: _Predictor
     many_means: frozenset[str]
 
@@ -163,15 +164,15 @@ class _MeanTerms:
     def _ask(self, hook: str, counts: Array, eta: Array) -> Array:
         if hook not in self.many_means:
             return self._law_by_law(hook, eta, counts)
-        params = {**for_hooks(self.params), self.mean: self.params[self.mean] * np.exp(eta)}
+        params = multiplied(for_hooks(self.params), self.means, np.exp(eta))
         return getattr(self.base.parametric, hook)(counts, params)
 
     def _law_by_law(self, method: str, eta: Array, *columns: Array) -> Array:
         values = np.full(eta.size, np.nan)
-        for mean, rows in equal_values(self.params[self.mean] * np.exp(eta)):
-            if not 0 < mean < np.inf:
+        for factor, rows in equal_values(np.exp(eta)):
+            if not 0 < factor < np.inf:
                 break
-            law = self.base.law({**self.params, self.mean: mean})
+            law = self.base.law(multiplied(self.params, self.means, factor))
             values[rows] = getattr(law, method)(*(column[rows] for column in columns))
         return values
 

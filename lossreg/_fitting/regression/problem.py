@@ -19,7 +19,7 @@ from lossreg._fitting.intervals import function_interval, parameter_interval
 from lossreg._fitting.likelihood import Likelihood
 from lossreg._fitting.problem import Problem
 from lossreg._fitting.regression.likelihood import RegressionLikelihood, equal_values
-from lossreg._fitting.regression.scaling import Scaling, find_mean, find_scaling, hooks_for_many_means
+from lossreg._fitting.regression.scaling import Scaling, find_means, find_scaling, hooks_for_many_means, multiplied
 from lossreg._fitting.regression.solving import KINK_WIDTHS, AmountSearch
 from lossreg._fitting.sample import Sample
 from lossreg._fitting.search.maximum import COARSE, ImpossibleError, Outcome, condense, maximum
@@ -67,6 +67,7 @@ class RegressionProblem(Problem):
         if not self._base.free:
             return np.empty((1, 0)), coarse
         if not len(rows := starting_rows(self._base, coarse)):
+            self._base.raise_fault()
             raise ImpossibleError(f"No parameters were found under which {self.name} could give these losses.")
         return rows, coarse
 
@@ -74,15 +75,15 @@ class RegressionProblem(Problem):
     @np.errstate(all="ignore")
     def _scaling(self) -> Scaling | None:
         """How the family's parameters absorb a change of the linear predictors, if they can."""
-        base = self._base
+        base, free = self._base, {parameter.name for parameter in self._base.free}
         if self.family.discrete:
-            return Scaling(base, {}, {self._mean: 1.0}) if self._mean in [each.name for each in base.free] else None
+            return Scaling(base, {}, dict.fromkeys(self._means, 1.0)) if free.issuperset(self._means) else None
         return find_scaling(base, lambda: self._rough) if base.free else None
 
     @cached_property
     @np.errstate(all="ignore")
-    def _mean(self) -> str:
-        return find_mean(self._base, self._base.params(self._rough[0][0].tolist()))
+    def _means(self) -> tuple[str, ...]:
+        return find_means(self._base, self._base.params(self._rough[0][0].tolist()))
 
     @cached_property
     def _design(self) -> tuple[Array, Array, Array, Array]:
@@ -103,7 +104,7 @@ class RegressionProblem(Problem):
         base, more = self._base, dict[str, Any]()
         if self.family.discrete:
             start = base.params(self._rough[0][0].tolist())
-            more = {"mean": self._mean, "many_means": hooks_for_many_means(base, start, self._mean)}
+            more = {"means": self._means, "many_means": hooks_for_many_means(base, start, self._means)}
         elif any(parameter.search == "kinks" for parameter in base.free) and self.sample.exact.any():
             more = {"least_difference": KINK_WIDTHS[0]}
         return RegressionLikelihood(
@@ -118,10 +119,7 @@ class RegressionProblem(Problem):
         data = self.sample.observations(self.origin, self.likelihood.least_value, family.discrete, z)
         return data.merged() if family.discrete else data
 
-    def raise_fault(self) -> None:
-        self._base.raise_fault()
-
-    def check(self, coefficients: int = 0) -> None:
+    def check(self, coefficients: int = 0, needs_spread: bool = True) -> None:
         sample, given = self.sample, "exposure" if self.sample.covariates is None else "covariates"
         if sample.exposure is not None and not self.family.discrete:
             raise LossregError(f"exposure is for counts, and {self.name} is a family of amounts. Try poisson.")
@@ -133,7 +131,7 @@ class RegressionProblem(Problem):
             raise LossregError(f"{self.name} changes its form at a fixed amount, so it takes no {given}.")
         if self.family.discrete and self.origin:
             raise LossregError(f"With {given}, counts cannot be shifted. Use approach='truncate'.")
-        self._plain.check(len(self._names))
+        self._plain.check(len(self._names), not self.family.discrete)  # equal counts differ in their exposure
         if sample.covariates is not None:
             sample.covariates.check()
 
@@ -154,7 +152,7 @@ class RegressionProblem(Problem):
         sample, multipliers = self.sample, dict.fromkeys(self._multipliers, 1.0)
         exposure = 1.0 if sample.exposure is None else float(sample.weights @ sample.exposure / sample.n)
         starts = [self._base.params(row.tolist()) for row in self._rough[0]]
-        return [start | {self._mean: start[self._mean] / exposure} | multipliers for start in starts]
+        return [multiplied(start, self._means, 1 / exposure) | multipliers for start in starts]
 
     def explain(self, outcome: Outcome) -> str:
         loose = {name: end for name, end in outcome.diverging.items() if name in self.labels}
@@ -195,17 +193,21 @@ class RegressionProblem(Problem):
         if not (self._names and self._scaling and name in self._scaling.names):
             return parameter_interval(inference, name, level)
         # Where the covariates are zero the scale may be uncertain by many powers of ten, so a root of it is profiled.
-        centre, error = self._report(inference.estimate)[name], inference.stderr(name) or 1.0
-        by_power = name in self._scaling.powers and self._base.family.support[0] >= 0 and centre > 0
-        unit = _ERRORS_TO_A_UNIT * (error / centre if by_power else error)
+        scaling, estimate, zero = self._scaling, inference.estimate, np.zeros(len(self._names))
+        by_power = name in scaling.powers and self._base.family.support[0] >= 0
 
-        def tamed(params: Mapping[str, float]) -> float:
-            value = self._report(params)[name]
-            return float(np.exp((np.log(value / centre) if by_power else value - centre) / unit))
+        def level_of(params: Mapping[str, float]) -> float:
+            """The parameter, or its logarithm if it multiplies."""
+            if by_power and not 2 * scaling.powers[name] % 1:
+                return float(np.log(params[name]) + scaling.powers[name] * self._predictor(params, zero))
+            return float((np.log if by_power else float)(self._report(params)[name]))
 
         with np.errstate(all="ignore"):
-            moves = unit * np.log(np.maximum(function_interval(inference, tamed, level), 0.0))
-            low, high = centre * np.exp(moves) if by_power else centre + moves
+            centre, root = level_of(estimate), () if inference.root is None else inference.root
+            moves = [level_of(inference.space.params(inference.maximum.u + 0.01 * step)) - centre for step in root]
+            unit = _ERRORS_TO_A_UNIT * (float(np.linalg.norm(moves)) / 0.01 or 1.0)
+            ends = function_interval(inference, lambda params: np.exp((level_of(params) - centre) / unit), level)
+            low, high = (np.exp if by_power else np.asarray)(centre + unit * np.log(np.maximum(ends, 0.0)))
         return float(low), float(high)
 
     def _row(self, risk: Any) -> Array:
@@ -232,7 +234,7 @@ class RegressionProblem(Problem):
         if not abs(predictor) < 700:
             raise LossregError("This risk is so far from the losses that its scale is beyond the range of numbers.")
         if self.family.discrete:
-            return model(own | {self._mean: own[self._mean] * np.exp(predictor)})
+            return model(multiplied(own, self._means, np.exp(predictor)))
         return model(self._scaling.moved(own, predictor)) if self._scaling else model(own).scale(np.exp(predictor))
 
     def typical(self, params: Mapping[str, float]) -> Model:
@@ -242,8 +244,8 @@ class RegressionProblem(Problem):
         factors, own = np.exp(self._design[0] @ self.likelihood.beta(params)), self.likelihood.own(params)
         if not self.family.discrete:
             return [Group(np.arange(factors.size), self._base.law(own), self.origin, factors)]
-        means = own[self._mean] * factors * (1.0 if self.sample.exposure is None else self.sample.exposure)
-        return [Group(rows, self._base.law(own | {self._mean: mean})) for mean, rows in equal_values(means)]
+        factors = factors * (1.0 if self.sample.exposure is None else self.sample.exposure)
+        return [Group(rows, self._base.law(multiplied(own, self._means, by))) for by, rows in equal_values(factors)]
 
     def standardised(self, params: Mapping[str, float]) -> tuple[Sample, Model]:
         """The losses restated at the average risk, and their law there."""

@@ -6,6 +6,7 @@ with the parameters. Least squares finds the combination, and a finite change of
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -119,29 +120,37 @@ def _rates(likelihood: Likelihood, params: Mapping[str, float], names: Sequence[
     return dict(zip(names, (np.linalg.lstsq(scores[usable], wanted[usable])[0] * sizes).tolist(), strict=True))
 
 
-def find_mean(likelihood: Likelihood, params: Mapping[str, float]) -> str:
-    """The parameter of a count family to which its mean is proportional: `mu` if that is one."""
+def multiplied(params: Mapping[str, Any], names: Sequence[str], by: Any) -> dict[str, Any]:
+    return {name: value * by if name in names else value for name, value in params.items()}
+
+
+def find_means(likelihood: Likelihood, params: Mapping[str, float]) -> tuple[str, ...]:
+    """The parameter of a count family to which its mean is proportional, `mu` if that is one; or several together."""
     mean = likelihood.law(params).mean()
-    for parameter in sorted(likelihood.family.parameters, key=lambda parameter: parameter.name != "mu"):
-        if (parameter.lower, parameter.upper) == (0, np.inf) and not parameter.integer:
-            halved = likelihood.law({**params, parameter.name: params[parameter.name] / 2}).mean()
-            if abs(2 * halved - mean) < _CONFIRMED * mean:
-                return parameter.name
+
+    def when_halved(names: Sequence[str]) -> float:
+        return likelihood.law(multiplied(params, names, 0.5)).mean() / mean
+
+    positive = [p.name for p in likelihood.family.parameters if (p.lower, p.upper, p.integer) == (0, np.inf, False)]
+    singles = [(name,) for name in sorted(positive, key=lambda name: name != "mu")]
+    for names in (*singles, tuple(name for name in positive if when_halved([name]) < 1 - _CONFIRMED)):
+        if abs(when_halved(names) - 0.5) < _CONFIRMED:
+            return names
     raise LossregError(
         f"{likelihood.name} has no parameter that can multiply its mean by any amount, so it takes no exposure or "
         "covariates. Try poisson or negative_binomial."
     )
 
 
-def hooks_for_many_means(likelihood: Likelihood, params: Mapping[str, float], mean: str) -> frozenset[str]:
+def hooks_for_many_means(likelihood: Likelihood, params: Mapping[str, float], means: Sequence[str]) -> frozenset[str]:
     """Those of logpdf and logsf that give the right answers when each count comes with a mean of its own."""
     counts = likelihood.family.support[0] + np.array([0.0, 1, 40, 2, 0, 7, 300])
-    means = params[mean] * np.array([0.3, 5, 1, 0.01, 40, 2, 100])
-    laws = [likelihood.law({**params, mean: each}) for each in means]
+    factors = np.array([0.3, 5, 1, 0.01, 40, 2, 100])
+    laws = [likelihood.law(multiplied(params, means, by)) for by in factors]
 
     def agrees(hook: str) -> bool:
         try:
-            together = getattr(likelihood.parametric, hook)(counts, {**for_hooks(params), mean: means})
+            together = getattr(likelihood.parametric, hook)(counts, multiplied(for_hooks(params), means, factors))
             alone = np.concatenate([getattr(law, hook)(counts[[i]]) for i, law in enumerate(laws)])
             answered = np.isfinite(together)
             return answered.sum() > 3 and np.allclose(together[answered], alone[answered], rtol=1e-10, atol=1e-12)

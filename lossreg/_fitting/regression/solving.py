@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossreg._errors import LossregError
+from lossreg._errors import LossregError, NoMLEError
 from lossreg._fitting.regression.likelihood import RegressionLikelihood, RowObjective
 from lossreg._fitting.sample import Sample
 from lossreg._fitting.search.maximum import COARSE, ImpossibleError, Outcome, condense, maximum
@@ -34,6 +34,7 @@ _FIRST_AXIS, _DIFFERENCE = 0.03, 0.005  # a guess at a standard error, and the s
 _FLAT = 1e-9  # a curvature this share of the greatest is rounding, as when the thinned rows lack a level
 _LOOSE = 3.0  # a coordinate with this standard error, a factor of 20, may be diverging
 _BESIDE_AN_END = 0.1  # a maximum this near a closed end of a range may really be on it
+_EXACT = 1e-9  # a relative spread that is only the rounding of least squares
 _REMOTE = 15.0  # a coefficient that multiplies the scale by millions is on its way to infinity
 KINK_WIDTHS = (1.0, 0.3, 0.1, 0.03, 0.01)  # of the differences across kinks, in standard errors
 
@@ -51,6 +52,12 @@ class AmountSearch:
 
     def solve(self) -> Outcome:
         base, beta = self.likelihood.base, self._least_squares()
+        restated = (self.sample.values - self.origin) * np.exp(-self.z @ beta)
+        if len(base.free) > 1 and self.sample.exact.all() and np.ptp(restated) <= _EXACT * np.abs(restated).max():
+            raise NoMLEError(
+                "the covariates give every loss exactly, so it climbs toward a single point for each risk. Is one of "
+                "them made from the losses?"
+            )
         if self.likelihood.least_difference:
             return self._across_kinks(beta)
         outcome = self._by_newton(beta) or self._in_general(self._starts(beta))
