@@ -60,7 +60,7 @@ class Positions:
         if not self.open_ended:
             size[-1] = size[-2] if len(size) > 1 else at_risk[-1]
         survival = np.where(self._exact, (self._after + np.append(1.0, self._after[:-1])) / 2, self._after)
-        self._kept = _thinned(np.count_nonzero(survival > 0))  # nothing lies beyond the edge of the last band
+        self._kept = _thinned(int(np.sum(survival > 0)))  # nothing lies beyond the edge of the last band
         if not self._kept.size:
             raise LossregError("The losses could all lie in one band, so there is nothing to draw.")
         self.x, self.survival, self._size = right[self._kept], survival[self._kept], size[self._kept]

@@ -102,7 +102,7 @@ class Covariates(Mapping[str, Array]):
         if not (present := z.any(axis=0)).all():
             raise LossregError(f"No loss used has {self.names[int(np.argmin(present))]}, so it has no coefficient.")
         z -= z.mean(axis=0)
-        triangle = np.linalg.qr(z / np.linalg.norm(z, axis=0), mode="r")
+        triangle = np.asarray(np.linalg.qr(z / np.linalg.norm(z, axis=0), mode="r"))
         left = np.zeros(z.shape[1])
         left[: len(triangle)] = np.abs(np.diag(triangle))
         if (dependent := np.flatnonzero(~(left > _COLLINEAR))).size:

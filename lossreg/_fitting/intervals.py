@@ -5,7 +5,7 @@ An end is where the profile has fallen by half a chi-square quantile (Venzon and
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import chdtri
@@ -59,11 +59,10 @@ def function_interval(
     with np.errstate(all="ignore"):
         # The extremes of each parameter are cheap to find, and the function's own are sought from the best of them.
         floor, outlines = _floor(around, level), []
+        declared = {parameter.name for parameter in around.likelihood.family.parameters}
+        own = [j for j, name in enumerate(around.free) if name in declared]  # not coefficients, which may be many
         for peak in around.maxima_above(floor):
-            points = [
-                peak,
-                *(around.follow_profile(j, peak, side, floor + 1e-3)[0] for j in range(peak.u.size) for side in _SIDES),
-            ]
+            points = [peak, *(around.follow_profile(j, peak, side, floor + 1e-3)[0] for j in own for side in _SIDES)]
             outlines.append([(at(point.u), point.u) for point in points])
         ends = [value for outline in outlines for value, _ in outline]
         for outline, side in itertools.product(outlines, _SIDES):
@@ -88,10 +87,21 @@ def _bound(around: Inference, at: Callable[[Array], float], start: Array, floor:
     if spread == 1e-9:
         raise AccuracyError("This measure moves in steps, so it has no profile interval. Use lossreg.bootstrap.")
 
+    width = _PENALTY_WIDTH * spread
+
     def penalised(rows: Array) -> Array:
-        violation = np.array([transformed(row) - row[size] for row in rows]) / (_PENALTY_WIDTH * spread)
+        violation = np.array([transformed(row) - row[size] for row in rows]) / width
         return np.where(np.isfinite(violation), around.f(rows[:, :size]) - violation**2 / 2, -np.inf)
 
+    def derivatives(u: Array, axes: Array, free: Sequence[int], h: float) -> tuple[Array, Array]:
+        """The likelihood's own, which are cheap, and the penalty's by Gauss and Newton's approximation."""
+        gradient, hessian = around.f.derivatives(u[:size], axes, free, h)  # type: ignore[attr-defined]
+        slopes = np.array([transformed(u[:size] + h * axis) - transformed(u[:size] - h * axis) for axis in axes.T])
+        slopes, violation = slopes / (2 * h * width), (transformed(u) - u[size]) / width
+        return gradient - violation * slopes, hessian + np.outer(slopes, slopes)
+
+    if hasattr(around.f, "derivatives"):
+        penalised.derivatives = derivatives  # type: ignore[attr-defined]
     first = np.append(start, 0.0)
     profile = Profile(
         penalised, size, range(size), [Point(first, float(penalised(first[None])[0]))], around.difference, 1e-5

@@ -62,6 +62,9 @@ def life_table(sample: Sample) -> LifeTable:
     band_first, band_end, band_weights = first[shared], last[shared] + 1, weights[shared]
     cut_first, cut_end, cut_weights = cells.opening[cut], cells.closing[cut] + 1, weights[cut]
 
+    # Between two thresholds every loss at risk may end. Counting one more leaves the larger losses a probability.
+    survivors = min(float(weights.min()), 1.0) * (np.arange(size) < cells.opening.max())
+
     reaching = np.linspace(1, 0, size + 1)  # the probability of each cell and all beyond it
     rows = size + band_weights.size + cut_weights.size
     steps = int(np.clip(_ROWS_IN_ALL // rows, _FEWEST_STEPS, _MOST_STEPS)) if rows > size else 1
@@ -70,15 +73,14 @@ def life_table(sample: Sample) -> LifeTable:
         events = ending - np.diff(reaching) * np.maximum(_over_ranges(band_first, band_end, share, size), 0.0)
         hidden = cut_weights * reaching[cut_end] / np.maximum(reaching[cut_first] - reaching[cut_end], 1e-300)
         at_risk = np.cumsum(flow - np.append(0.0, events[:-1])) + _over_ranges(cut_first, cut_end, hidden, size)
-        at_risk = np.maximum(at_risk, events)
-        # Between two thresholds every loss at risk may end. Counting one more leaves the larger losses a probability.
-        at_risk[:-1] += at_risk[:-1] <= events[:-1] * (1 + 1e-9)
-        at_risk[-1] = events[-1]
+        at_risk = np.maximum(at_risk, np.maximum(events + survivors, 1e-300))
+        at_risk[-1] = events[-1] = max(events[-1], 1e-300)
         before, reaching = reaching, np.append(1.0, np.cumprod(1 - events / at_risk))
         if np.abs(reaching - before).max() < _TOLERANCE:
             break
     kept = events > np.where(ending > 0, 0.0, _TOLERANCE * sample.n)
-    return LifeTable(cells.left[kept], cells.right[kept], events[kept], at_risk[kept])
+    events, at_risk = events[kept], at_risk[kept]
+    return LifeTable(cells.left[kept], cells.right[kept], events, np.append(at_risk[:-1], events[-1]))
 
 
 def _over_ranges(first: Array, end: Array, amounts: Array, size: int) -> Array:

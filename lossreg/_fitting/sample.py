@@ -286,7 +286,7 @@ class Sample:
             return Intervals(np.where(lower < lo, -np.inf, lower), upper, self.weights[rows], z_of(z, rows)).merged()
 
         exact = Points(self.values - origin if origin else self.values, self.weights, z)
-        censored, more = Points(exact.x[:0], exact.x[:0]), {}
+        censored, more = Points(exact.x[:0], exact.x[:0]), dict[str, Any]()
         if self.n_censored or self.uppers is not None:
             exact, lower, upper = points(self.values, self.exact), self.exceeded(discrete), self.band_ends()[1]
             censored = points(lower, ~self.exact & (upper == np.inf) & (lower - origin >= lo)).merged()

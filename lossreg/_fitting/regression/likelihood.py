@@ -33,7 +33,7 @@ class RegressionLikelihood(Likelihood):
 
     multipliers: Sequence[str]
     report: Callable[[Mapping[str, float]], dict[str, float]]  # what a user is shown, from these parameters
-    offered: Sequence[Params] = ()  # starting values
+    offered: Callable[[], Sequence[Params]]  # gives starting values
     means: Sequence[str] = ()  # for counts, the parameters that are multiplied
     many_means: frozenset[str] = field(default_factory=frozenset)  # the hooks that take them as arrays
     least_difference: float = 0.0  # in standard errors. A wide one averages over the kinks of a density
@@ -75,7 +75,7 @@ class RegressionLikelihood(Likelihood):
         return self.report(params)
 
     def starts(self, data: Observations) -> Sequence[Params]:
-        return self.offered
+        return self.offered()
 
     def understands(self, data: Observations) -> bool:
         return False

@@ -29,6 +29,7 @@ from lossreg._numerics.arrays import Array
 from lossreg._plugins.observations import Observations
 from lossreg._plugins.registry import for_hooks
 
+_MOST_STARTS = 3  # each costs a search on all the rows
 _REMOTE = 10.0  # in standard deviations: a zero this far from a covariate's values is an extrapolation
 _ERRORS_TO_A_UNIT = 10.0  # so that an interval of a few standard errors spans well under a factor of e
 
@@ -108,7 +109,12 @@ class RegressionProblem(Problem):
         elif any(parameter.search == "kinks" for parameter in base.free) and self.sample.exact.any():
             more = {"least_difference": KINK_WIDTHS[0]}
         return RegressionLikelihood(
-            base.parametric, base.fixed, multipliers=self._multipliers, report=self._report, **more
+            base.parametric,
+            base.fixed,
+            multipliers=self._multipliers,
+            report=self._report,
+            offered=self._starts,
+            **more,
         )
 
     @cached_property
@@ -137,7 +143,7 @@ class RegressionProblem(Problem):
 
     def solve(self) -> Outcome:
         if self.family.discrete:
-            return maximum(replace(self.likelihood, offered=self._starts_for_counts()), self.data)
+            return maximum(self.likelihood, self.data)
         return self._search.solve()
 
     @property
@@ -148,11 +154,12 @@ class RegressionProblem(Problem):
     def restated(self, params: Mapping[str, float]) -> Observations:
         return self.data if self.family.discrete else self._search.restated(self.likelihood.beta(params))
 
-    def _starts_for_counts(self) -> list[dict[str, float]]:
+    def _starts(self) -> list[dict[str, float]]:
+        """The family's likeliest starting values, with no effect of any covariate."""
         sample, multipliers = self.sample, dict.fromkeys(self._multipliers, 1.0)
         exposure = 1.0 if sample.exposure is None else float(sample.weights @ sample.exposure / sample.n)
-        starts = [self._base.params(row.tolist()) for row in self._rough[0]]
-        return [multiplied(start, self._means, 1 / exposure) | multipliers for start in starts]
+        starts = [self._base.params(row.tolist()) for row in self._rough[0][:_MOST_STARTS]]
+        return [multiplied(start, self.likelihood.means, 1 / exposure) | multipliers for start in starts]
 
     def explain(self, outcome: Outcome) -> str:
         loose = {name: end for name, end in outcome.diverging.items() if name in self.labels}

@@ -88,7 +88,7 @@ def _scaling_at(likelihood: Likelihood, params: Mapping[str, float]) -> Scaling 
         scaling = Scaling(likelihood, shifts, powers)
         law, larger = likelihood.law(params), likelihood.law(scaling.moved(params, 1.0))
         x = law.ppf(_LEVELS)
-        error = larger.logpdf(np.e * x) + ~law.is_atom(x) - law.logpdf(x)
+        error = larger.logpdf(np.exp(1.0) * x) + ~law.is_atom(x) - law.logpdf(x)
     except (ArithmeticError, ValueError):
         return None
     return scaling if np.abs(error).max() < _CONFIRMED else None

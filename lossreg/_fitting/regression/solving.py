@@ -18,7 +18,7 @@ from lossreg._fitting.search.space import Coordinate, Space
 from lossreg._fitting.search.starts import starting_rows
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import maximise
-from lossreg._plugins.observations import Observations, z_of
+from lossreg._plugins.observations import Observations
 
 _MOST_RESTARTS = 3  # from a higher maximum of the family's own parameters
 _HIGHER = 1e-3  # in log-likelihood: beyond the error of the search, and of no statistical consequence
@@ -131,12 +131,12 @@ class AmountSearch:
         return space, space.positions(row)
 
     def _in_general(self, starts: list[dict[str, float]]) -> Outcome:
-        return maximum(replace(self.likelihood, offered=starts), self.data)
+        return maximum(replace(self.likelihood, offered=lambda: starts), self.data)
 
     def _thinned(self, stride: int) -> "AmountSearch":
         """The same search on one row in so many."""
         rows = np.arange(0, len(self.z), stride)
-        sample, z = self.sample.take(rows), z_of(self.z, rows)
+        sample, z = self.sample.take(rows), np.asfortranarray(self.z[rows])
         data = sample.observations(self.origin, self.likelihood.least_value, False, z)
         return replace(self, data=data, sample=sample, z=z)
 
