@@ -9,7 +9,7 @@ import pytest
 from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
 import lossreg as lr
-from excel.books import EXAMPLES, LOSSES, Calculated, make
+from excel.books import EXAMPLES, LOSSES, Calculated, edit, make
 from excel.live import MODEL, ROOT, SEARCHED, cases, check
 from excel.office import ordinary_user
 from lossreg_excel._functions import functions
@@ -59,12 +59,13 @@ def starts(user):
     return [int(line) for line in (user.home / "starts").read_text().split()]
 
 
-class TestInOneSession:
-    @pytest.fixture(scope="class")
-    def calc(self, user):
-        with user.calc() as calc:
-            yield calc
+@pytest.fixture(scope="class")
+def calc(user):
+    with user.calc() as calc:
+        yield calc
 
+
+class TestInOneSession:
     @pytest.fixture
     def cell(self, calc):
         """The value of one formula. The sheet In has the model in A1, and other inputs by address."""
@@ -118,14 +119,17 @@ class TestInOneSession:
 
     @pytest.mark.parametrize("workbook", WORKBOOKS, ids=lambda path: path.name)
     def test_a_workbook_agrees_with_lossreg_calc(self, calc, user, workbook):
-        opened = calc("recalculate", str(shutil.copy(workbook, user.home)), {})
-        expected = Calculated(workbook.read_bytes())
+        content = workbook.read_bytes()
+        if "released" in workbook.parts:  # Hundreds of its formulas read a whole column, at a second each.
+            content = edit(content, "Inputs!$A:$A", "Inputs!$A$1:$A$100", "xl/workbook.xml")
+        (copy := user.home / workbook.name).write_bytes(content)
+        opened, expected = calc("recalculate", str(copy), {}), Calculated(content)
         assert not opened["modified"]
         assert sum(isinstance(value, float) for value in opened["values"].values()) > 20
         for address, found in opened["values"].items():
             value = expected[address]
             if isinstance(value, int | float):
-                assert found == pytest.approx(value, rel=1e-9), address
+                assert found == pytest.approx(float(value), rel=1e-9), address
             else:
                 assert found == (value or ""), address
 

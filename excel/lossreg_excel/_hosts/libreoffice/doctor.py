@@ -44,7 +44,9 @@ def examine(folder: str | None, *, shared: bool) -> Iterator[Finding]:
         yield Finding(f"LibreOffice is in {office.folder}.")
         listing = office.listing()
         if listing is None:
-            yield Finding("The extension is not installed.", _REINSTALL)
+            # One that is shared by all users is not listed for this one, and only an administrator may list those.
+            shared_one = [] if shared else list(_try_calc(office))
+            yield from shared_one if shared_one[1:] else [Finding("The extension is not installed.", _REINSTALL)]
         elif "is registered: no" in listing:
             yield Finding("The extension is disabled.", "Enable it under Tools > Extension Manager.")
         else:
