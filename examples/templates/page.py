@@ -33,8 +33,9 @@ _FIGURES = ["low", "high", "rate", "tvar", "expected_loss", "level", "years", "n
 _MODELS = ["severity", "count", "model"]
 # The points of a chart of the losses. Each takes a call, so there are few.
 POINTS = 30
-# The ranges run this many rows past the count of losses: the least that takes them all in. Long ones are slow.
-_GAPS = (100, 1000, 10_000, 100_000)
+# The formulas take the shortest of these ranges that holds all the data, since a long one is slow in LibreOffice.
+# A range made by OFFSET or INDEX would be recalculated on opening, and so lose its values where there is no add-in.
+_LENGTHS = (1000, 2000, 5000, 10_000, 20_000, 50_000, 100_000, 300_000, 1_048_576)
 
 
 class Page:
@@ -114,14 +115,17 @@ class Page:
         return self.line(name, x, y, None) | {"line": {"none": True}, "marker": marker}
 
 
+def _ranges(letter):
+    return [f"Data!${letter}$1:${letter}${length}" for length in _LENGTHS]
+
+
 def write_data(page, columns, notes):
     """The user's columns, each under a name that follows its length. `columns` maps names to titles, styles, values."""
     letters = "ABCDE"[: len(columns)]
     for letter, (name, (title, style, values)) in zip(letters, columns.items(), strict=True):
         page.sheet.set_column(f"{letter}:{letter}", 16, page.style(f"input {style}"))
         page.table(f"{letter}1", len(values), [(title, f"input {style}" + " right" * (style == "cents"), values)])
-        whole = f"Data!${letter}:${letter}"
-        page.book.define_name(name, f"=INDEX({whole},1):INDEX({whole},Last_row)")
+        page.book.define_name(name, f"=CHOOSE(Range_size,{','.join(_ranges(letter))})")
     beside = "ABCDEFG"[len(columns) + 1]
     page.sheet.set_column(f"{beside}:{beside}", 90)
     for row, note in enumerate(notes, 2):
@@ -147,17 +151,14 @@ class Workings(Page):
         """The cells that fit the formulas to the length of the data, and to whether they have dates."""
         whole = f"Data!${loss_column}:${loss_column}"
         self.add("Filled_rows", f"=COUNTA({whole})")
-        last = f"ROWS({whole})"
-        for gaps in reversed(_GAPS):
-            rows = f"MIN(Filled_rows+{gaps},ROWS({whole}))"
-            last = f"IF(COUNTA(INDEX({whole},1):INDEX({whole},{rows}))=Filled_rows,{rows},{last})"
-        self.add("Last_row", f"={last}")
-        self.add("Has_dates", "=COUNTA(Data!$A:$A)>1")
-        mismatch = "AND(Has_dates,COUNTA(Data!$A:$A)>Filled_rows)"
+        too_short = (f"(COUNTA({cells})<Filled_rows)" for cells in _ranges(loss_column)[:-1])
+        self.add("Range_size", f"=1+{'+'.join(too_short)}")
+        self.add("Dated_rows", "=COUNTA(Data!$A:$A)")
+        mismatch = "Dated_rows>Filled_rows"
         warning = "Some rows of the data have a date and no loss. Clear the old data before pasting new ones. "
         self.add("Data_warning", f'=IF({mismatch},"{warning}","")', "clip")
         self.book.define_name("Period", '=IF(Years="",Dates,Years)')
-        self.book.define_name("Dates_with_years", '=IF(AND(Has_dates,Years<>""),Dates,"")')
+        self.book.define_name("Dates_with_years", '=IF(AND(Dated_rows>1,Years<>""),Dates,"")')
 
     def pass_on(self, *names):
         """Copies of settings that tell a blank from 0, which LibreOffice Calc does not when it calls an add-in."""

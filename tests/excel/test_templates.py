@@ -76,7 +76,7 @@ def test_capital_follows_a_raised_threshold():
 
 
 def test_capital_follows_other_data_without_dates():
-    rows = [(None, loss) for loss in [*LOSSES[:20], *[None] * 150, *LOSSES[20:]]]
+    rows = [(None, loss) for loss in [*LOSSES[:20], *[None] * 1500, *LOSSES[20:]]]
     result, value = changed("capital", rows, Threshold=None, Years=2, Family="lomax")
     assert value("Annual_VaR") == pytest.approx(lr.capital(lr.fit("lomax", LOSSES), 2).value_at_risk)
     assert value("Annual_TVaR") == "infinite"
