@@ -5,6 +5,7 @@ delta method (Pawitan, In All Likelihood, 2001).
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,7 @@ from lossreg._numerics.optimise import Objective, Point, inverse_hessian, maximi
 from lossreg._plugins.observations import Observations
 
 MAX_PROFILE_DISTANCE = 40.0  # a factor of e^40 from the estimate is past the digits of a float, and so is no bound
+_INSIDE = 0.01  # of log-likelihood: an outline only starts a search, so it is found roughly and kept this far in
 _SAME_MAXIMUM = 0.2  # iterations stopped at a tolerance of 1e-3 end within this of their maximum; set by trial
 # If the probability within d of an end that moves with the parameters falls as d^a, the estimates are normal only for
 # a > 2 (Smith, Biometrika 72, 1985). For the GPD a is -1 / xi.
@@ -53,6 +55,7 @@ class Inference:
         self._kinked = [j for j, parameter in enumerate(self.likelihood.free) if parameter.search == "kinks"]
         if not self._data.exact.n:  # only a loss of known size makes a kink
             self._kinked = []
+        self._outlines: dict[tuple[bytes, float], list[Array]] = {}
         # Across kinks, slopes mean something only over about a standard error.
         self.difference = 1.0 if self._kinked else 0.0
 
@@ -73,7 +76,8 @@ class Inference:
 
     @cached_property
     def f(self) -> Objective:
-        return self.space.objective(self._data if self._kinked else condense(self.likelihood, self._data, FINE))
+        fine = condense(self.likelihood, self._data, FINE)
+        return self.space.objective(replace(fine, exact=self._data.exact.merged()) if self._kinked else fine)
 
     @cached_property
     def maximum(self) -> Point:
@@ -100,15 +104,31 @@ class Inference:
         """The local maxima whose log-likelihood exceeds `floor`."""
         return [each for each in self._maxima if each.value > floor]
 
-    def follow_profile(self, j: int, start: Point, side: float, floor: float, step: float = 0.0) -> tuple[Point, bool]:
+    def follow_profile(
+        self, j: int, start: Point, side: float, floor: float, step: float = 0.0, precision: float = 0.0
+    ) -> tuple[Point, bool]:
         """Follow the profile of coordinate j one way from `start`: the last point, and whether it fell to `floor`."""
         coordinate, others = self.space.coordinates[j], [k for k in range(len(self.free)) if k != j]
         step = step or (0.1 if self.root is None else min(float(np.linalg.norm(self.root[:, j])), 0.5) or 0.02)
         end = float(np.clip(start.u[j] + side * coordinate.distance(MAX_PROFILE_DISTANCE), *coordinate.extent))
         profile = Profile(self.f, j, others, [start], 0.0 if [j] == self._kinked else self.difference)
-        if found := profile.crossing(step, end, lambda point: point.value - floor):
+        profile.tolerance = max(precision, profile.tolerance)
+        if found := profile.crossing(step, end, lambda point: point.value - floor, precision):
             return found, True
         return next(point for point in profile.points[::-1] if point.value >= min(floor, start.value)), False
+
+    def outline(self, peak: Point, floor: float) -> list[Array]:
+        """A local maximum, and the points around it at which each coordinate is about as far out as `floor` allows."""
+        if (key := (peak.u.tobytes(), floor)) not in self._outlines:
+            declared = {each.name for each in self.likelihood.family.parameters}  # not coefficients, which may be many
+            ends = [
+                self.follow_profile(j, peak, side, floor + _INSIDE, precision=_INSIDE / 10)[0]
+                for j, name in enumerate(self.free)
+                if name in declared
+                for side in (-1.0, 1.0)
+            ]
+            self._outlines[key] = [peak.u, *(end.u for end in ends if end.value >= floor)]
+        return self._outlines[key]
 
     @cached_property
     def root(self) -> Array | None:

@@ -41,7 +41,9 @@ def prepare(
     frequencies, marked = _frequencies(values, weights), _marks(values, censored)
 
     lowers, uppers = (None, None) if upper is None else _bands(values, upper, rounding)
-    known = values if lowers is None or uppers is None else np.where(lowers == uppers, lowers, np.minimum(uppers, 1e300))
+    known = (
+        values if lowers is None or uppers is None else np.where(lowers == uppers, lowers, np.minimum(uppers, 1e300))
+    )
     least = int(known.argmin())
     if not (np.isfinite(known[least]) and np.isfinite(known.max())):
         refuse(~np.isfinite(known), values, "losses", "each must be a finite number")

@@ -30,6 +30,7 @@ _MOST_CURVATURE = 1e4  # differences that see more span 100 standard errors, and
 _SHORTEST_AXIS = 1e-11  # any shorter, and a difference no longer changes a coordinate
 _NEGATIVE_CURVATURE = -1e-5  # beyond what rounding gives on a flat function
 _LEAST_AXIS = 0.2  # of a standard error. Over it, rounding of 1e-7 in the function is under the curvature
+_MOST_REMEASUREMENTS = 25  # of axes; each corrects them by a factor of ten or more, which spans the range of floats
 _SADDLE_STEP = 0.3  # in standard errors
 
 _LONGEST_STEP = 2.0  # a quadratic model of a likelihood is seldom any use further out
@@ -243,7 +244,7 @@ def inverse_hessian(f: Objective, u: Array, free: Sequence[int]) -> Array | None
     The differences are retaken until each axis is within about 15% of a standard error, where they are most accurate.
     """
     value, axes = f(u[None]), 0.01 * np.eye(len(free))
-    for _ in range(25):
+    for _ in range(_MOST_REMEASUREMENTS):
         hessian = _differentiate(f, u[None], value, axes[None], list(free), 0.0)[1][0]
         if not np.isfinite(hessian).all():
             axes = 0.1 * axes
@@ -252,4 +253,21 @@ def inverse_hessian(f: Objective, u: Array, free: Sequence[int]) -> Array | None
         if np.all(np.abs(curvature - 1) < 0.3):
             return axes @ np.linalg.inv(hessian) @ axes.T
         axes = axes @ directions / np.sqrt(np.clip(np.abs(curvature), 1e-3, 1e8))
+    return None
+
+
+def local_frame(f: Objective, u: Array, difference: float = 0.0) -> tuple[Array, Array] | None:
+    """The `Point.axes` at any point, and the gradient in units of them; None if the differences fail."""
+    value, axes = f(u[None]), _FIRST_AXIS * np.eye(u.size)
+    for _ in range(_MOST_REMEASUREMENTS):
+        [gradient], [hessian] = _differentiate(f, u[None], value, axes[None], list(range(u.size)), difference)
+        if not np.abs(hessian).max() < _MOST_CURVATURE:
+            axes = axes / 10
+            continue
+        inverse = np.linalg.inv(axes)
+        curvature, directions = np.linalg.eigh(inverse.T @ hessian @ inverse)
+        axes = directions / np.sqrt(np.abs(curvature) + 1)
+        stretches = np.linalg.svd(inverse @ axes, compute_uv=False)
+        if stretches.min() > _LEAST_AXIS and stretches.max() < 1 / _LEAST_AXIS:
+            return axes, gradient @ inverse @ axes
     return None

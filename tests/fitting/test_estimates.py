@@ -89,8 +89,7 @@ def test_weights_are_frequencies(family):
 def test_many_losses_are_all_used(family):
     losses, options = recorded(family, "threshold", 20_000)
     fit = lr.fit(family, losses, approach="truncate", **options)
-    estimate = list(fit.params.values())[: len(TRUTHS[family])]
-    best = oracle.simplex(lambda params: oracle.loglik(family, params, losses, **options), estimate, 60)[1]
+    best = oracle.simplex(lambda params: oracle.loglik(family, params, losses, **options), TRUTHS[family])[1]
     assert fit.loglik == pytest.approx(best, abs=1e-6)
 
 

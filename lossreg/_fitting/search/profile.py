@@ -22,6 +22,7 @@ _MOST_RETRIES = 3  # of a step after which Newton's method did not converge; set
 _LONGEST_STEP = 1.5  # over which the prediction is still good enough to correct; set by trial
 _NEAR_EDGE = 3.0  # an edge of the domain within a factor of 20 is real; further out it is where the formulas overflow
 _PEAK_TOLERANCE = 0.1 * NEGLIGIBLE
+_JUMP = 0.05  # of log-likelihood: a root finder ends far nearer than this to the root of a continuous profile
 _GOLDEN_SECTION = 0.38
 
 
@@ -74,8 +75,10 @@ class Profile:
             else:
                 halvings, step = halvings + 1, step / 2
 
-    def crossing(self, step: float, end: float, slack: Callable[[Point], float]) -> Point | None:
-        """The point at which `slack` falls to zero, or None if it never does between the first point and `end`."""
+    def crossing(
+        self, step: float, end: float, slack: Callable[[Point], float], precision: float = 0.0
+    ) -> Point | None:
+        """The point at which `slack` falls to within `precision` of zero, or None if it never does before `end`."""
         from scipy.optimize import brentq  # slow to import
 
         start = inside = self.points[0].u[self.j]
@@ -83,13 +86,17 @@ class Profile:
         recent: list[float] = []
 
         def slack_at(position: float) -> float:
-            return known[position] if position in known else max(slack(self.at(position)), -1e6)  # brentq takes no inf
+            value = known[position] if position in known else max(slack(self.at(position)), -1e6)  # brentq takes no inf
+            return value if abs(value) > precision else 0.0
 
         for point in self.walk(start, step, end):
             position = point.u[self.j]
             known[position] = slack(point)
             if known[position] < 0:
-                return self.at(brentq(slack_at, inside, position, xtol=1e-6 * abs(position - inside)))
+                root = self.at(brentq(slack_at, inside, position, xtol=1e-6 * abs(position - inside)))
+                # Far out, a jump is where another coordinate has run past the range of floats, and is no crossing.
+                far = np.abs(root.u - self.points[0].u).max() > FAR
+                return None if far and not root.converged and abs(slack(root)) > _JUMP else root
             stride, inside, recent = abs(position - inside), position, [*recent[-3:], known[position]]
             if _never_reaches_zero(recent, stride, abs(position - start)):
                 return None

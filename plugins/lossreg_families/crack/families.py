@@ -7,11 +7,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from lossreg import Family, Observations, Parameter, Params, Tail, hookimpl
+from lossreg import Family, Observations, Parameter, Params, Points, Tail, hookimpl
 from lossreg_families._estimation import log_moments
 from lossreg_families._special import Array
 from lossreg_families.crack.baselines import Baseline, GeneralizedGaussian, Normal, Student
 from lossreg_families.crack.law import Crack, score
+
+# Where a fit starts, set by trial: log beta, in deviations from the mean of the log losses, and p.
+_PLACES = [(-1.5, 0.1), (0.0, 0.5), (1.5, 0.9), (4.0, 0.99)]
+_PLACES_BELOW = [(-1.0, 0.9), (-3.0, 0.97)]  # with a threshold, beta may lie under all the losses
+_FAR_BELOW = 5.0  # a further factor of e^5, toward the limit in which only the baseline's upper half is used
+_SWAMPED = 5.0  # a mean this many times the geometric mean is that of a few losses, in a tail like Cauchy's
+_LEAST_SIZE = 1e-3  # keeps a loss that equals beta from ruling the geometric mean
+_LEAST_THETA = 0.25  # with beta on a loss, the likelihood is unbounded as theta -> 0
+
+
+def _likeliest_alpha(sizes: Points, theta: float) -> float:
+    """Under a generalized Gaussian baseline, for complete data."""
+    return float((theta * sizes.mean(sizes.x**theta)) ** (1 / theta) / np.exp(GeneralizedGaussian(theta).log_width))
 
 
 def _family(name: str, baseline: str, search: Literal["free", "kinks"], *shape: Parameter, **within: Any) -> Family:
@@ -29,9 +42,9 @@ class _CrackPlugin(ABC):
     @abstractmethod
     def baseline(self, params: Params) -> Baseline: ...
 
-    def shapes(self) -> list[Params]:
-        """The baseline's own parameters to start a fit from."""
-        return [{}]
+    def spreads(self, sizes: Points) -> list[Params]:
+        """Values of alpha and of the baseline's own parameters to start from, given each loss's |score| at alpha 1."""
+        return [{"alpha": float(np.sqrt(sizes.mean(sizes.x**2)))}]
 
     def law(self, params: Params) -> Crack:
         return Crack(self.baseline(params), params["alpha"], params["beta"], params["p"])
@@ -67,22 +80,17 @@ class _CrackPlugin(ABC):
     @hookimpl
     def starts(self, data: Observations, fixed: Params) -> list[Params]:
         """The likelihood's maxima trade beta against p, so start along that line, and below it if truncated."""
-        losses, (centre, spread) = data.recorded, log_moments(data)
-        places = [(-1.5, 0.1), (0.0, 0.5), (1.5, 0.9), (4.0, 0.99)]
-        if data.thresholds.x.size:
-            places += [(-1.0, 0.9), (-3.0, 0.97), (-2.0 - 5 / spread, 0.5)]
+        losses = data.recorded
+        centre, spread = (0.0, 1.0) if "beta" in fixed else log_moments(data)
+        places = [*_PLACES, *_PLACES_BELOW, (-2.0 - _FAR_BELOW / spread, 0.5)] if data.thresholds.x.size else _PLACES
         pairs = [(math.exp(centre + offset * spread), p) for offset, p in places]
         if "beta" in fixed:
             pairs = [(fixed["beta"], 0.1 + 0.8 * float(losses.mean(losses.x < fixed["beta"])))]
-        starts: list[Params] = []
-        for beta, p in pairs:
-            sizes = np.abs(score(losses.x, 1.0, beta))
-            for shape in self.shapes():
-                alpha = np.sqrt(losses.mean(sizes**2)) if shape.get("nu", np.inf) > 10 else losses.mean(sizes)
-                if "nu" in shape and alpha > 5 * (typical := np.exp(losses.mean(np.log(sizes + 1e-3)))):
-                    alpha, shape = typical, {"nu": 1.0}  # a tail so heavy that a few losses swamp the mean
-                starts.append({"alpha": float(alpha), "beta": beta, "p": p, **shape})
-        return starts
+        return [
+            {"beta": beta, "p": p, **rest}
+            for beta, p in pairs
+            for rest in self.spreads(Points(np.abs(score(losses.x, 1.0, beta)), losses.w))
+        ]
 
     @hookimpl
     def limiting_law(self, diverging: Params) -> tuple[str, str] | None:
@@ -114,8 +122,9 @@ class CrackStudent(_CrackPlugin):
     def baseline(self, params: Params) -> Baseline:
         return Student(params["nu"]) if np.any(params["nu"] < np.inf) else Normal()
 
-    def shapes(self) -> list[Params]:
-        return [{"nu": 3.0}]
+    def spreads(self, sizes: Points) -> list[Params]:
+        mean, typical = float(sizes.mean(sizes.x)), float(np.exp(sizes.mean(np.log(sizes.x + _LEAST_SIZE))))
+        return [{"alpha": typical, "nu": 1.0} if mean > _SWAMPED * typical else {"alpha": mean, "nu": 3.0}]
 
     @hookimpl
     def tail(self, params: Params) -> Tail:
@@ -132,6 +141,9 @@ class CrackLaplace(_CrackPlugin):
     def baseline(self, params: Params) -> Baseline:
         return GeneralizedGaussian(1.0)
 
+    def spreads(self, sizes: Points) -> list[Params]:
+        return [{"alpha": _likeliest_alpha(sizes, 1.0)}]
+
     @hookimpl
     def tail(self) -> Tail:
         return Tail("heavy")
@@ -140,14 +152,17 @@ class CrackLaplace(_CrackPlugin):
 class CrackGeneralizedGaussian(_CrackPlugin):
     @hookimpl
     def family(self) -> Family:
-        # With beta on a loss, the likelihood is unbounded as theta -> 0.
-        return _family("gcr_gg", "a generalized Gaussian", "kinks", Parameter("theta", 0, fit_range=(0.25, np.inf)))
+        return _family(
+            "gcr_gg", "a generalized Gaussian", "kinks", Parameter("theta", 0, fit_range=(_LEAST_THETA, np.inf))
+        )
 
     def baseline(self, params: Params) -> Baseline:
         return GeneralizedGaussian(params["theta"])
 
-    def shapes(self) -> list[Params]:
-        return [{"theta": 0.6}, {"theta": 2.5}]
+    def spreads(self, sizes: Points) -> list[Params]:
+        """Losses that equal beta make another maximum, at the sharpest cusp."""
+        shapes = [0.6, 2.0, _LEAST_THETA * 1.1] if np.any(sizes.x == 0) else [0.6, 2.0]
+        return [{"alpha": _likeliest_alpha(sizes, theta), "theta": theta} for theta in shapes]
 
     @hookimpl
     def tail(self, params: Params) -> Tail:
