@@ -54,7 +54,8 @@ def one_family(name: str) -> Parametric:
 
 def select(names: Iterable[str], sample: Sample) -> Selection:
     """The families that these names stand for on these data, each once."""
-    families, notes = [], []
+    families: list[Parametric] = []
+    notes: list[str] = []
     for name in names:
         if not is_group(name):
             families.append(one_family(name))

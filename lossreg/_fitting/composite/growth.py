@@ -153,7 +153,8 @@ class _Search:
 
     def grow(self, parts: Sequence[Part]) -> list[_Found]:
         """The maxima of every stage that improve on the stages before."""
-        kinds, found = {str(part): part for part in parts}, []
+        kinds = {str(part): part for part in parts}
+        found: list[_Found] = []
         latest: list[list[_Component]] = [[]]
         for _ in parts:
             starts: dict[tuple[str, ...], list[list[_Component]]] = {}
@@ -286,7 +287,8 @@ class _Search:
         """The highest of these that proves to be a maximum, polished on all the data."""
         for each in sorted(found, key=lambda each: -each.point.value):
             space, free = each.space, range(each.start.size)
-            result, rest = local_search(space, self.finer, each.point, free, each.start), list(free)
+            result = local_search(space, self.finer, each.point, free, each.start)
+            rest: Sequence[int] = free
             if not result.diverging:
                 result, rest = onto_boundaries(space, space.objective(self.finer), result.point, free)
             if self.collapsed(each.mixture, params := space.params(result.point.u)):
@@ -300,7 +302,7 @@ class _Search:
 
     def _no_maximum(self, mixture: Mixture, params: Params, diverging: Params) -> NoMLEError:
         """Told with the numbers that the components have in the whole mixture."""
-        names = {}
+        names: dict[str, str] = {}
         for part, slot in zip(mixture.parts, _slots(self.whole.parts, _components(mixture, params)), strict=True):
             ours = self.whole.parts[slot].label
             names |= {part.label.format(p.name): ours.format(p.name) for p in part.likelihood.free}

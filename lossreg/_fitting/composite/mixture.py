@@ -39,7 +39,7 @@ class Mixture(Composite):
         self.shares = shares if weights is None else []
         super().__init__(name, numbered, self.shares, floor)
 
-    def above(self, floor: float, origin: float = 0.0) -> Mixture:  # type: ignore[override]
+    def above(self, floor: float, origin: float = 0.0) -> Mixture:
         return Mixture([part.above(floor) for part in self.parts], self.given_weights, floor)
 
     def of(self, parts: Sequence[Part]) -> Mixture:

@@ -58,7 +58,7 @@ class Splice(Composite):
         name = text.write("splice", [str(body), str(tail)], values)
         super().__init__(name, [self.body, self.tail], [_WEIGHT] if weight is None else [], floor)
 
-    def above(self, floor: float, origin: float = 0.0) -> Splice:  # type: ignore[override]
+    def above(self, floor: float, origin: float = 0.0) -> Splice:
         at = self.at + self.origin - origin
         if at <= (start := max(floor, self.body.support[0])) and not (self.has_atoms and at == start > floor):
             raise LossregError(f"{self.name} has no room for its body: at must be above {start + origin:,.10g}.")

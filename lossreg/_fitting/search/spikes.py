@@ -46,7 +46,8 @@ def _inside(space: Space, point: Point, data: Observations) -> bool:
     x, (lo, hi) = np.unique(data.exact.x), likelihood.family.support
     gaps = np.diff(x, prepend=lo, append=hi)
     points = x + np.minimum(gaps[:-1], gaps[1:]) * np.array([[-0.5], [0.0], [0.5]])
-    densities = likelihood.attempt(lambda params: likelihood.law(params).logpdf(points.ravel()), space.values(point.u))
+    row = space.values(point.u).tolist()
+    densities = likelihood.attempt(lambda params: likelihood.law(params).logpdf(points.ravel()), row)
     if densities is None:
         return False
     left, middle, right = densities.reshape(3, -1)
