@@ -59,6 +59,9 @@ class Covariates(Mapping[str, Array]):
 
         return Covariates({name: reduced(column) for name, column in self.columns.items()})
 
+    def has_every_level(self) -> bool:
+        return all(np.unique(each.values).size == len(each.levels) for each in self.columns.values() if each.levels)
+
     @cached_property
     def names(self) -> list[str]:
         """The name of each coefficient: "year" for numbers, and "type[School]" for a level other than the base."""

@@ -127,6 +127,8 @@ def refitted(fit: AnyFit, parametric: bool, seed: int, index: int) -> AnyFit | s
     rng = parallel.stream(seed, index)
     try:
         sample = prepare(**fit.simulate(rng)) if parametric else _resample(fit.sample, rng)
+        if sample.covariates is not None and not sample.covariates.has_every_level():
+            return "a level of a covariate was not drawn"
         return fit._refit(sample)
     except NoMLEError:
         return "no maximum-likelihood estimate"

@@ -355,14 +355,14 @@ class Fit(Tabular):
 
     def __repr__(self) -> str:
         width = max(map(len, ["parameter", *self._values]))
-        lines = [self._heading(), f"  {'parameter':<{width}} {'estimate':>13} {'std. error':>13}"]
+        lines = [self._title(), f"  {'parameter':<{width}} {'estimate':>13} {'std. error':>13}"]
         for name, value in self._values.items():
             error = self.stderr[name]
             shown = "fixed" if name in self._problem.fixed else "-" if error is None else f"{error:.5g}"
             lines.append(f"  {name:<{width}} {value:>13.6g} {shown:>13}")
         return "\n".join([*lines, f"  {self._scores()}", *wrapped(self.message)])
 
-    def _heading(self) -> str:
+    def _title(self) -> str:
         return f"{self.family} fitted to {describe_losses(self.sample, self.approach)}"
 
     def _scores(self) -> str:
@@ -372,7 +372,7 @@ class Fit(Tabular):
         return [{"parameter": name, "estimate": x, "stderr": self.stderr[name]} for name, x in self._values.items()]
 
     def _footnotes(self) -> list[str]:
-        return list(filter(None, [f"{self._heading()}: {self._scores()}.", self.message]))
+        return list(filter(None, [f"{self._title()}: {self._scores()}.", self.message]))
 
     @property
     def _varies(self) -> bool:

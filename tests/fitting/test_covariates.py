@@ -169,6 +169,12 @@ def test_the_bootstrap_agrees_with_the_estimate_and_its_standard_error(weibull, 
     assert values.mean() == pytest.approx(weibull.coefficients["size"], abs=0.4 * weibull.stderr["size"])
 
 
+def test_a_replicate_that_lacks_a_rare_level_says_so():
+    fit = lr.fit("exponential", LOSSES[:30], covariates={"kind": ["farm", *["home"] * 29]})
+    result = lr.bootstrap(fit, lambda each: each.coefficients["kind[home]"], 20)
+    assert list(result.failures) == ["a level of a covariate was not drawn"]
+
+
 def test_likelihood_ratios_know_which_designs_are_nested(weibull):
     def fit(covariates, family="weibull"):
         return lr.fit(family, LOSSES, THRESHOLDS, LIMITS, covariates=covariates)

@@ -24,13 +24,14 @@ _MOST_RESTARTS = 3  # from a higher maximum of the family's own parameters
 _HIGHER = 1e-3  # in log-likelihood: beyond the error of the search, and of no statistical consequence
 _FEW_ROWS = 2000  # the first steps are taken on about so many, which cost little more than the calls themselves
 _MOST_STEPS = 15  # Newton's method that needs more is on a ridge, and the general search must judge it
-_LAST_GAIN = 1e-8  # what may be left to gain: the estimate is then within 1e-4 of a standard error
-_ROUGH_GAIN = 1.0  # the same on a part of the rows, whose own maximum is further than this from that of the whole
+# What may be left to gain for each loss, which places the estimate to about 1e-6, and the bounds on it in all.
+_LEFT_PER_LOSS, _LEAST_LEFT, _MOST_LEFT = 1e-12, 1e-11, 1e-6
+_ROUGH_GAIN = 1.0  # what may be left on a part of the rows, whose own maximum is further than this from that of the whole
 # The Hessian is not measured again after a step of under a standard error that gained a twentieth of the one before.
 _SAME_HESSIAN, _QUICKLY = 0.5, 0.05
 _ONE_SIDED = 1e-5  # in standard errors: the step of a one-sided difference, between its two kinds of error
-_ROUNDING = 1e-13  # of a log-likelihood, relative
-_FIRST_AXIS, _DIFFERENCE = 0.03, 0.005  # a guess at a standard error, and the step of a difference in such units
+_ROUNDING = 1e-13  # of a log-likelihood, relative; a small one has the error of the differences instead
+_FIRST_AXIS, _DIFFERENCE = 0.03, 0.002  # a guess at a standard error, and the step of a difference in such units
 _FLAT = 1e-9  # a curvature this share of the greatest is rounding, as when the thinned rows lack a level
 _LOOSE = 3.0  # a coordinate with this standard error, a factor of 20, may be diverging
 _BESIDE_AN_END = 0.1  # a maximum this near a closed end of a range may really be on it
@@ -155,7 +156,8 @@ class AmountSearch:
             near := _newton(RowObjective(self.likelihood, space.values, few.data), u, axes, _ROUGH_GAIN)
         ):
             u, axes = near[0], near[1] / np.sqrt(stride)
-        if (found := _newton(RowObjective(self.likelihood, space.values, self.data), u, axes, _LAST_GAIN)) is None:
+        left = float(np.clip(_LEFT_PER_LOSS * self.sample.n, _LEAST_LEFT, _MOST_LEFT))
+        if (found := _newton(RowObjective(self.likelihood, space.values, self.data), u, axes, left)) is None:
             return None
         u, axes, loglik = found
         from_ends = [each.from_closed_end(x) for each, x in zip(space.coordinates, u, strict=True)]
@@ -201,7 +203,7 @@ def _newton(f: RowObjective, u: Array, axes: Array, last_gain: float) -> tuple[A
             axes, step, concave = axes @ change, gradient @ change, curvature[0] > 0
         move = axes @ step / max(np.abs(axes @ step).max(), 1.0)
         for share in (1.0, 0.5, 0.2, 0.05):
-            if (reached := f((trial := u + share * move)[None])[0]) > value - _ROUNDING * abs(value):
+            if (reached := f((trial := u + share * move)[None])[0]) > value - _ROUNDING * max(abs(value), 1e4):
                 break
         else:
             return None
