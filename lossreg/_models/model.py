@@ -5,9 +5,9 @@
 
 from __future__ import annotations
 
+import contextvars
 import inspect
 import math
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NoReturn, overload
@@ -37,7 +37,9 @@ _SIZE = Parameter("size", 0, MAX_DRAWS, closed="both", integer=True)
 
 _MEASURES = {name: name for name in CORE_MEASURES} | {"wang": "_wang", "proportional_hazard": "_proportional_hazard"}
 
-_quietly = np.errstate(all="ignore")(operator.call)
+# numpy keeps its error state in a context variable, and to run in a copy of this costs a fifth of an `np.errstate`.
+_WITHOUT_WARNINGS = contextvars.Context()
+_WITHOUT_WARNINGS.run(np.seterr, all="ignore")
 
 
 def measures() -> list[str]:
@@ -733,7 +735,7 @@ class Model:
         # Sheets and loops ask for this one level at a time, where a closed form costs less than the general checks.
         if isinstance(q, float) and 0.0 <= q < 1.0 and self._risk_hook:
             try:
-                value = _quietly(self._risk_hook, "tvar", (q,), self._params, self)
+                value = _WITHOUT_WARNINGS.copy().run(self._risk_hook, "tvar", (q,), self._params, self)
             except Exception:  # it is asked again below, and reported as the plugin's
                 value = None
             if isinstance(value, float) and value == value:

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import lossreg as lr
+from models.cases import CASES
 from models.oracle import mp
 
 
@@ -43,6 +44,18 @@ def test_a_sample_with_ties_against_exact_fractions(seed):
     assert [model.skew(), model.kurtosis()] == close([stats.skew(x), stats.kurtosis(x)])
     assert model.weighted(lambda x: np.exp(x / 9)) == close(np.average(x, weights=np.exp(x / 9)))
     assert model.risk("proportional_hazard", 0.5) == close(-np.diff(np.sqrt(np.arange(40, -1, -1) / 40)) @ x)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_one_level_of_tvar_is_that_of_an_array(name):
+    model = lr.model(name, *CASES[name][0])
+    assert [model.tvar(0.0), model.tvar(0.97)] == pytest.approx(model.tvar([0, 0.97]), rel=1e-12)
+    assert type(model.tvar(np.float64(0.5))) is float
+
+
+def test_one_level_of_tvar_overflows_without_a_warning():
+    assert lr.model("lognormal(0, 50)").tvar(0.5) == np.inf
+    assert np.geterr()["over"] == "warn"
 
 
 def test_the_top_atom_has_a_tvar_but_no_tce():

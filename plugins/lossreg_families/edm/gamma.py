@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from scipy.special import cython_special
 
 from lossreg import CanonicalForm, Family, LossregError, Observations, Parameter, Params, Tail, hookimpl
 from lossreg_families import _incomplete_gamma as incomplete
@@ -96,9 +97,12 @@ class Gamma:
     def risk(self, measure: str, args: Sequence[Any], params: Params) -> Array | None:
         if measure != "tvar" or not 0.1 < (shape := params["shape"]) < 1000:
             return None
-        q = args[0]
-        many = isinstance(q, np.ndarray) and q.size > _MANY_LEVELS
-        height = _height_at_many(shape, q) if many else _height(shape, special.gammaincinv(shape, q))
+        if isinstance(q := args[0], float):  # a ufunc of two arguments takes as long to call as this one to compute
+            height = _height(shape, cython_special.gammaincinv(shape, q))
+        else:
+            height = (
+                _height_at_many(shape, q) if q.size > _MANY_LEVELS else _height(shape, special.gammaincinv(shape, q))
+            )
         return (shape + height / (1 - q)) / params["rate"]
 
     @hookimpl
