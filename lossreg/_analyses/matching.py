@@ -20,7 +20,7 @@ from lossreg._errors import LossregError
 from lossreg._fitting.likelihood import Likelihood
 from lossreg._fitting.parametric import Registered
 from lossreg._fitting.problem import check_fixed
-from lossreg._fitting.search.space import Space
+from lossreg._fitting.search.space import Coordinate, Space
 from lossreg._fitting.search.starts import starting_rows
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
@@ -268,8 +268,8 @@ def _rough_sample(figures: Sequence[_Figure], lo: float, hi: float, discrete: bo
     return Observations(Points(np.rint(x) if discrete else x, np.ones(x.size)), nothing, nothing)
 
 
-def _starts(likelihood: Likelihood, figures: Sequence[_Figure]) -> tuple[Array, Observations]:
-    """Rows of the free parameters. The one at which the law begins, if any, starts under the rough sample."""
+def _starts(likelihood: Likelihood, figures: Sequence[_Figure]) -> tuple[Space, Array]:
+    """Coordinates for the free parameters, and points in them. One at which the law begins starts under the sample."""
     family, fixed, anchor = likelihood.family, dict(likelihood.fixed), _anchor(likelihood.family)
     data = _rough_sample(figures, *_range(likelihood), family.discrete)
     held = {anchor: fixed.pop(anchor, 0.99 * data.exact.x.min())} if anchor else {}
@@ -278,8 +278,14 @@ def _starts(likelihood: Likelihood, figures: Sequence[_Figure]) -> tuple[Array, 
     if not len(rows) and fixed:  # the fixed values may not allow the rough sample
         plain = Likelihood(plain.parametric, {} if family.truncates else held)
         rows = starting_rows(plain, data)[:_MOST_STARTS]
+    if not len(rows):
+        raise LossregError(f"No {likelihood.name} law was found with values anywhere near these figures.")
+    known = {each.name: each for each in Space.around(plain, rows, data).coordinates}
+    space = Space(
+        likelihood, [known.get(each.name) or Coordinate(each, np.array([held[each.name]])) for each in likelihood.free]
+    )
     starts = [plain.params(row) | held for row in rows.tolist()]
-    return np.array([[start[each.name] for each in likelihood.free] for start in starts]), data
+    return space, space.positions(np.array([[start[each.name] for each in likelihood.free] for start in starts]))
 
 
 def _residual(figure: _Figure, model: Model, unit: float | None) -> float:
@@ -316,11 +322,9 @@ def _least_squares(likelihood: Likelihood, figures: Sequence[_Figure]) -> tuple[
 
     if not likelihood.free:
         return float(np.square(residuals([])).sum()), likelihood.parametric.model(likelihood.params([]))
-    rows, data = _starts(likelihood, figures)
-    if not len(rows):
-        raise LossregError(f"No {likelihood.name} law was found with values anywhere near these figures.")
-    space, best = Space.around(likelihood, rows, data), (np.inf, rows[0])
-    for start in space.positions(rows):
+    space, starts = _starts(likelihood, figures)
+    best = np.inf, space.values(starts[0])
+    for start in starts:
         moved = least_squares(
             lambda move, start=start: residuals(space.values(start + move).tolist()),
             np.full(start.size, 0.01),  # off the fold at a closed end, where every slope is zero

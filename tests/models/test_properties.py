@@ -16,6 +16,7 @@ POINTS = np.array([-np.inf, -1e300, -1, 0, 1e-300, 1e-30, 1e-3, 1, 7, 1e4, 1e12,
 # The power of the currency unit that each parameter carries.
 UNITS = {"beta": 1, "threshold": 1, "scale": 1, "rate": -1, "lam": 1}
 OWN_UNITS = {"ftg": {"sigma": 1, "theta": -1}, "normal": {"mu": 1, "sigma": 1}, "inverse_gaussian": {"mu": 1}}
+WITHOUT_SCALE = ("loggamma", "beta", "mbbefd")
 
 
 def random_model(name, seed):
@@ -59,6 +60,7 @@ def test_quantiles_invert_the_tails(model):
 
 def test_risk_measures_are_in_order(model):
     q = np.array([0.05, 0.5, 0.9, 0.99])
+    q = q[model.ppf(q) < model.support[1]]  # nothing lies above a total loss
     var, tvar, tce = model.value_at_risk(q), model.tvar(q), model.tce(q)
     assert rises(tvar) and np.all(var < tvar) and np.all(model.mean() <= tvar * (1 + 1e-13))
     assert np.all(tvar <= tce * (1 + 1e-13)) and np.all(tce <= model.tsd(q, 0.5))
@@ -92,7 +94,7 @@ def test_a_change_of_currency_changes_nothing_else(name, factor):
         return np.array([m.ppf(0.7), m.tvar(0.99), m.tsd(0.9, 1), m.std(), m.lev(m.ppf(0.9)), m.mode()])
 
     expected = factor * amounts(model)
-    for rescaled in (lr.model(name, **params), model.scale(factor)):
+    for rescaled in [model.scale(factor), *([] if name in WITHOUT_SCALE else [lr.model(name, **params)])]:
         assert amounts(rescaled) == pytest.approx(expected, rel=1e-10, abs=0)
         assert rescaled.kurtosis() == pytest.approx(model.kurtosis(), rel=1e-9)
 
