@@ -138,7 +138,7 @@ class AutomaticFit(Fit):
 
     def __repr__(self) -> str:
         shown = [{name: row[name] for name in Candidate._fields[:3]} for row in self._records()[:_SHOWN_CANDIDATES]]
-        lines = [self._heading(), *(f"  {name} {value:.6g}" for name, value in self.coefficients.items())]
+        lines = [self._title(), *(f"  {name} {value:.6g}" for name, value in self.coefficients.items())]
         lines += [*wrapped(self.message), f"The {len(shown)} weightiest of {len(self.candidates)} candidates:"]
         return "\n".join([*lines, textwrap.indent(as_text(shown), "  ")])
 
@@ -149,7 +149,7 @@ class AutomaticFit(Fit):
         return [candidate._asdict() for candidate in self.candidates]
 
     def _footnotes(self) -> list[str]:
-        return [f"{self._heading()}.", self.message]
+        return [f"{self._title()}.", self.message]
 
     @property
     def _n_estimated(self) -> None:
