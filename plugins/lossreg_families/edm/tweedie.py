@@ -6,11 +6,13 @@ and Smyth, Statistics and Computing 15 (2005).
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from scipy.special import gammaincc, gammaln
 
 from lossreg import CanonicalForm, Family, Observations, Parameter, Params, Points, Tail, hookimpl
-from lossreg_families._estimation import mean_and_deviation
+from lossreg_families._estimation import mean_and_deviation, root
 from lossreg_families._incomplete_gamma import log_lower, log_upper
 from lossreg_families._incomplete_gamma import mean_excess as gamma_mean_excess
 from lossreg_families._special import LOG_SQRT_2PI, Array, log_poisson, replace, stirling_error
@@ -21,6 +23,9 @@ _NEGLIGIBLE, _BOUND_SLACK = 40.0, 15.0
 # With this many terms to a deviation, the trapezoid rule's error on a bell is exp(-2 pi^2 1.4^2) = 2e-17. It needs
 # the whole bell, which from this peak up does not touch j = 0.
 _PER_DEVIATION, _CLEAR_OF_ZERO = 1.4, 150
+_PLAIN_SHAPE = 1000  # below it, the plain formula for a gamma density keeps twelve digits, and is quicker
+# Within these, one row of weights is short, and scipy's incomplete gamma function has all its digits.
+_FARTHEST_TAIL, _MOST_COUNTS, _LARGEST_SHAPE = 1e-9, 300, 1e4
 _MOST_CLUSTERS = 100  # beyond this mean count, clusters show only for a power under 1.001
 
 
@@ -36,18 +41,23 @@ def _deviance(a: Array, y: Array) -> Array:
     return a * (r - replace(np.log1p(r), r < -0.5, lambda a, y: np.log(y) - np.log(a), a, y))
 
 
+def _reach(peak: Any, fall: float) -> Any:
+    """How far from its peak a Poisson law's logarithm is sure to have fallen this much: Bernstein's inequality."""
+    return np.ceil(fall / 3 + np.sqrt(fall * fall / 9 + 2 * fall * peak)) + 1
+
+
 def _counts(x: Array, params: Params, side: int) -> tuple[Array, Array, Array]:
     """For each x, the first count j of its series, the stride between counts, and their number.
 
     A density's terms peak at some j, and fall as a Poisson law's to the power 1 + shape. Those of the upper tail
     (`side` 1) peak no lower than the rate, and those of the lower tail (-1) no higher; both may fall only as fast as
-    the Poisson law's. Bernstein's inequality says how far that takes.
+    the Poisson law's.
     """
     rate, shape, _ = _compound(params)
     peak = np.minimum(rate * (x / params["mu"]) ** (2 - params["power"]), 1e300)
     peak = np.maximum(peak, rate) if side > 0 else np.minimum(peak, rate) if side < 0 else peak
     fall = _NEGLIGIBLE if side else _NEGLIGIBLE / (1 + shape)
-    reach = np.ceil(fall / 3 + np.sqrt(fall * fall / 9 + 2 * fall * peak)) + 1
+    reach = _reach(peak, fall)
     stride = np.where(peak > _CLEAR_OF_ZERO, np.maximum(np.floor(np.sqrt(peak / (1 + shape)) / _PER_DEVIATION), 1), 1)
     first = np.maximum(np.floor(peak) - reach, 1)
     return first, stride, (np.minimum(2 * reach, np.floor(peak) + reach) // stride + 2).astype(int)
@@ -70,13 +80,19 @@ def _series(x: Array, params: Params, side: int, tail: Callable[[Array, Array], 
         """What a density's term would be with no deviance."""
         return log_poisson(j, rate) + 0.5 * np.log(j * shape) - stirling_error(j * shape) - LOG_SQRT_2PI
 
-    result = np.empty(x.size)
+    def coefficient(j: Array) -> Array:
+        """What it would be without y^a exp(-y)."""
+        return log_poisson(j, rate) - gammaln(j * shape)
+
+    result, scaled = np.empty(x.size), x / scale
     for batch in np.array_split(np.arange(x.size), max(1, min(x.size, int(counts.sum()) // _TERMS_AT_ONCE))):
         sizes = counts[batch]
         starts, owner = np.cumsum(sizes) - sizes, np.repeat(batch, sizes)
         j = first[owner] + stride[owner] * (np.arange(owner.size) - np.repeat(starts, sizes))
-        a, y = j * shape, x[owner] / scale
-        if tail is None:
+        a, y = j * shape, scaled[owner]
+        if tail is None and a.max() < _PLAIN_SHAPE:
+            terms = _of_counts(coefficient, j) + a * np.repeat(np.log(x[batch]) - np.log(scale), sizes) - y
+        elif tail is None:
             terms = _of_counts(height, j) - _deviance(a, y)
         else:  # a gamma tail is slow, so Chernoff's bound on it picks out the terms that matter
             chances = _of_counts(lambda j: log_poisson(j, rate), j)
@@ -88,6 +104,20 @@ def _series(x: Array, params: Params, side: int, tail: Callable[[Array, Array], 
         total = np.add.reduceat(np.exp(terms - np.repeat(top, sizes)), starts)
         result[batch] = top + np.log(total * stride[batch])
     return result
+
+
+def _at_one_level(q: float, params: Params, mean_above: bool) -> float | None:
+    """An everyday VaR or TVaR from one row of Poisson weights, which spares the series its setting up at each step."""
+    rate, shape, scale = _compound(params)
+    if not (0.5 <= q < 1 - _FARTHEST_TAIL and rate < _MOST_COUNTS and 1 - q < -0.9 * np.expm1(-rate)):
+        return None
+    j = np.arange(1, rate + _reach(rate, _NEGLIGIBLE - np.log(1 - q)))
+    weights, a = np.exp(log_poisson(j, rate)) / (1 - q), j * shape
+    if not 0.1 < shape < _LARGEST_SHAPE / j[-1]:  # a smaller shape's quantile can underflow
+        return None
+    top = rate * shape + np.sqrt(rate * shape * (1 + shape) / (1 - q))  # Cantelli's bound on the quantile
+    y = np.exp(root(lambda t: np.log(weights @ gammaincc(a, np.exp(t)) + 1e-300), -100, np.log(top)))
+    return scale * (y + weights @ (a * gammaincc(a + 1, y) - y * gammaincc(a, y)) if mean_above else y)
 
 
 def _near_lattice(losses: Points, mean: float, deviation: float) -> list[Params]:
@@ -150,6 +180,11 @@ class Tweedie:
         at_zero = np.full(x.size, np.log(params["mu"] / _compound(params)[2]))
         total = replace(at_zero, x > 0, lambda x: _series(x, params, 1, beyond), x)
         return np.where(survival > -1e4, _compound(params)[2] * np.exp(total - survival), np.nan)
+
+    @hookimpl
+    def risk(self, measure: str, args: Sequence[Any], params: Params) -> float | None:
+        one_level = measure in ("value_at_risk", "tvar") and isinstance(args[0], float)
+        return _at_one_level(args[0], params, mean_above=measure == "tvar") if one_level else None
 
     @hookimpl
     def stats(self, params: Params) -> Sequence[float]:
