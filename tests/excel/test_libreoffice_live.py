@@ -28,7 +28,7 @@ class Probe:
     @lr.hookimpl
     def family(self):
         print("A plugin may print.")
-        return lr.Family("probe", [lr.Parameter("scale", 0)], (0, np.inf), summary="A <probe> & more")
+        return lr.Family("probe", [lr.Parameter("scale", 0)], (0, np.inf), summary="A <probe> & more", compare=False)
 
     @lr.hookimpl
     def logpdf(self, x, params):

@@ -50,7 +50,7 @@ class Windows:
             capture_output=True,
             encoding="cp1252",
             errors="replace",
-            timeout=200,
+            timeout=300,
         )
         assert done.returncode == code, f"{words}\n{done.stdout}{done.stderr}"
         return done.stdout + done.stderr * bool(code)
