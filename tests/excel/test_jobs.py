@@ -2,7 +2,9 @@
 
 import csv
 import datetime
+import inspect
 import math
+import re
 from unittest import mock
 
 import numpy as np
@@ -71,6 +73,32 @@ def test_each_option_reaches_python(pairs, options):
     assert call("FIT", "lognormal", FEW, 2, None, *pairs)[0][0] == str(fit.model)
     assert call("FIT_LOGNORMAL", FEW, 2, None, *pairs)[0][0] == str(fit.model)
     assert labelled(call("FIT_COMPARE", FEW, 2, None, "lognormal", *pairs)) == {str(fit.model): "lognormal"}
+
+
+@pytest.mark.parametrize(
+    ("name", "python"),
+    [
+        ("FIT", lr.fit),
+        ("FIT_COMPARE", lr.compare),
+        ("FIT_CAPITAL", lr.capital),
+        ("FIT_GOF", lr.Fit.gof),
+        ("FIT_THRESHOLDS", lr.thresholds),
+    ],
+)
+def test_no_option_of_python_is_out_of_reach(name, python):
+    offered = {each.name for each in (*TABLE[name].arguments, *TABLE[name].options)}
+    assert inspect.signature(python).parameters.keys() - offered <= {"self", "fit", "executor"}
+
+
+def test_the_manuals_formulas_give_figures():
+    page = (EXAMPLES.parent / "docs/formulas.md").read_text("utf-8")
+    jobs = re.findall(r"`(=.*)`", page[page.index("## Common jobs") : page.index("## Models")])
+    jobs = [job.replace("199", "9").replace(", 0.25", "").replace('"auto"', '"exponential"') for job in jobs]
+    bands = {"G2": [0, 10, 20, 30, 40, 50, 60, 70], "H2": [10, 20, 30, 40, 50, 60, 70, 80], "I2": FEW}
+    jobs = [job.replace("A2:A9", "G2:G9").replace("B2:B9", "H2:H9").replace("C2:C9", "I2:I9") for job in jobs]
+    data = {"A1": SERIALS, "B1": AMOUNTS.tolist(), "C1": list(TYPES), "D2": '=FIT("lognormal", B:B, 10000)'}
+    book = calc(data | bands | {f"K{20 * at + 1}": job for at, job in enumerate(jobs)})
+    assert (len(jobs), book.errors, book.skipped) == (10, {}, {})
 
 
 def test_exposure_scales_a_count():
@@ -158,6 +186,12 @@ def test_families_with_brackets_stay_whole():
     assert {row[1] for row in table[1:]} == {"mixture(exponential, exponential)", "gamma"}
 
 
+def test_a_table_with_several_texts_is_not_a_list_of_models():
+    table = call("FIT", "mixture(exponential, exponential)", LOSSES)
+    assert call("LOSS_MEAN", table) == [[pytest.approx(np.mean(LOSSES))]]
+    assert "severity" in error("TVAR", call("FIT_CAPITAL", "gamma", LOSSES, 2), 0.9)
+
+
 def test_capital_has_pythons_figures():
     year = lr.capital(lr.fit("auto", AMOUNTS, 20_000), 10, 0.99, insurance=(1e5, None))
     options = ("level", 0.99, "range", 0.8, "insurance", [[1e5, "unlimited"]])
@@ -226,12 +260,13 @@ def test_a_correlation_matrix_may_be_one_triangle():
     ("arguments", "reason"),
     [
         (("LOSS_TOTAL", ["gama(1, 1)", "gamma(1, 1)"]), "Did you mean 'gamma'"),
+        (("LOSS_TOTAL", [["gama(1, 1)", "gamma(1, 1)"]]), "Did you mean 'gamma'"),
         (("LOSS_TOTAL", [["a", "gamma(1, 1)"], ["b", None]]), "'b' has no model"),
         (("LOSS_MIXTURE", ["gamma(1, 1)", None], [1, 2]), "no model beside it"),
         (("LOSS_MIXTURE", ["gamma(1, 1)", "gamma(2, 1)"], [1, None]), "Cell 2 of weights"),
         (("PORTFOLIO", [["a", "gamma(1, 1)"], ["a", "gamma(2, 1)"]], 0.9), "named 'a'"),
         (("LOSS_GROUND_UP", "shift(gpd(0.5, 1), by=5)"), "says nothing of smaller losses"),
-        (("LOSS_GROUND_UP", "truncate(pareto(2, 5), upper=90)"), "says nothing of smaller losses"),
+        (("LOSS_GROUND_UP", "pareto(2, 5)"), "says nothing of smaller losses"),
         (("FIT_INTERVAL", "mean", "auto", LOSSES), '"replicates"'),
         (("FIT_INTERVAL", "shape", "lognormal", LOSSES), "mu, sigma, or a measure"),
         (("FIT_POINTS", "pie", "gamma", LOSSES), "qq"),
@@ -259,7 +294,7 @@ def test_goodness_of_fit_and_a_bootstrap_are_the_same_at_each_call():
     assert call("FIT_GOF", "gamma", LOSSES, None, None, "replicates", 19) == rows
     low, high = lr.bootstrap(fit, lambda each: each.model.tvar(0.9), 50, seed=3).interval(0.8)
     options = ("replicates", 50, "seed", 3, "level", 0.8)
-    assert call("FIT_INTERVAL", "TVaR(0.9)", "gamma", LOSSES, None, None, *options) == [
+    assert call("FIT_INTERVAL", "TVaR(90%)", "gamma", LOSSES, None, None, *options) == [
         [low, fit.model.tvar(0.9), high]
     ]
 

@@ -39,6 +39,7 @@ def _table(family: str, data: Data) -> Grid:
     which = data.asked.get("table", "").replace(" ", "_")
     if which and which not in _EVIDENCE:
         raise CellError("#VALUE!", f"table must be one of {', '.join(_EVIDENCE)}, not {which[:60]!r}.")
+    data.check_risk()
     if "by" in data.asked:
         if which:
             raise CellError("#VALUE!", "The options by and table cannot be given together.")

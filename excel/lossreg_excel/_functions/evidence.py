@@ -67,7 +67,7 @@ def _measure(figure: str, estimates: Iterable[str]) -> tuple[Any, ...]:
 
 def _argument(entry: str, figure: str) -> float:
     try:
-        return float(entry)
+        return float(entry.strip().removesuffix("%") + "e-2" if "%" in entry else entry)
     except ValueError:
         return reading.bound([[entry]], f"An argument of {figure[:60]}")
 

@@ -74,13 +74,13 @@ class Data:
 
     def model(self, fit: lr.Fit) -> lr.Model:
         """The fit's model, for the risk that the formula names if there are covariates."""
-        if "risk" in self.asked:
-            return fit.at(self.asked["risk"])
-        if "covariates" in self.described:
-            raise CellError(
-                "#NUM!", 'A fit with covariates has a model for each risk. Name one with the option "risk".'
-            )
-        return fit.model
+        self.check_risk()
+        return fit.at(self.asked["risk"]) if "risk" in self.asked else fit.model
+
+    def check_risk(self) -> None:
+        """Refuse covariates without a risk, in the words of a formula."""
+        if "covariates" in self.described and "risk" not in self.asked:
+            raise CellError("#NUM!", 'With covariates, each risk has its own model. Name one with the option "risk".')
 
     def table(self, make: Callable[..., Grid], *arguments: Any) -> Grid:
         """The result of `make(*arguments, self)`, which is worked out once."""
@@ -100,7 +100,7 @@ def fit_table(family: str, data: Data) -> Grid:
         *([name, value, fit.stderr.get(name)] for name, value in estimates.items()),
         # A parameter may have one of these names, as the binomial's n has.
         *([f"fit.{name}" if name in estimates else name, getattr(fit, name), None] for name in _FACTS),
-        *(["message", line, None] for line in _lines([*data.losses.notes, fit.message])),
+        *(["message", line, None] for line in _lines([*data.losses.notes, _reworded(fit.message)])),
     ]
 
 
@@ -112,7 +112,7 @@ def comparison_table(families: tuple[str, ...] | None, data: Data) -> Grid:
         fitted = isinstance(row, lr.Fit)
         model = attempt(data.model, row) if fitted else CellError("#NUM!", row.message)
         weight = ranking.weights[row.family] if fitted else None
-        table.append([model, row.family, row.status, row.loglik, row.aic, row.bic, weight, row.message])
+        table.append([model, row.family, row.status, row.loglik, row.aic, row.bic, weight, _reworded(row.message)])
     table[1][-1] = " ".join([*data.losses.notes, table[1][-1]]).strip()
     return table
 
@@ -125,6 +125,10 @@ def estimates_of(fit: lr.Fit) -> dict[str, float]:
 def rows_table(rows: Sequence[Any]) -> Grid:
     """Named tuples under a header of their fields."""
     return [list(rows[0]._fields), *map(list, rows)]
+
+
+def _reworded(message: str) -> str:
+    return message.replace("fit.at", 'the option "risk"')
 
 
 def _lines(sentences: list[str]) -> list[str]:

@@ -13,6 +13,8 @@ from lossreg_excel._functions import reading
 # The start of a model's text, even a faulty one, as opposed to a header such as "model (net)".
 _CALL = re.compile(r"\s*\w+(?:\(|\s*\(.*[\d=])")
 
+_OF_CELLS = ["cell", "model"]  # How the table that FIT_CAPITAL gives by cell begins.
+
 # A compound model keeps its grids, so few are held.
 _parse = lru_cache(maxsize=128)(lr.model)
 _year = lru_cache(maxsize=8)(lr.compound)
@@ -22,10 +24,8 @@ def read(cells: Grid, name: str) -> lr.Model:
     """The model whose text is in the top-left cell, or else the empirical law of a range of losses."""
     first = cells[0][0]
     single = shape(cells) == (1, 1)
-    if cells[0][:2] == ["cell", "model"]:
-        raise CellError("#VALUE!", f"{name} is a table of cells. Refer to one of its models, or pass it to PORTFOLIO.")
-    if _is_comparison(cells):
-        raise CellError("#VALUE!", f"{name} is a whole comparison. Refer to a cell of its first column.")
+    if what := _other_table(cells):
+        raise CellError("#VALUE!", f"{name} is {what}")
     if isinstance(first, str) and (single or _is_model(first)):
         return _parse(first)
     if single or isinstance(first, CellError):
@@ -41,24 +41,26 @@ def read_count(cells: Grid, name: str) -> lr.Model:
 
 
 def are_several(cells: Grid) -> bool:
-    """Whether a range lists models, as the first column of a comparison does. A fit table has only one."""
-    models = sum(isinstance(cell, str) and _is_model(cell) for row in cells for cell in row)
-    return models > 1 and not _is_comparison(cells)
+    """Whether a range lists models, as the first column of a comparison does, and is not a function's whole table."""
+    if _is_fit_table(cells) or _other_table(cells):
+        return False
+    return sum(isinstance(cell, str) and _is_model(cell) for row in cells for cell in row) > 1
 
 
 def are_several_counts(cells: Grid) -> bool:
-    """Whether a range lists counts' models or Poisson means, and is not the table of one fit."""
-    return not any(row[0] == "loglik" for row in cells)
+    """Whether a range lists counts' models or Poisson means, and is not a function's whole table."""
+    return not (_is_fit_table(cells) or _other_table(cells))
 
 
 class Listed:
     """The models in a row or column, or in a column beside one of names. Blanks and a header are skipped."""
 
     def __init__(self, cells: Grid, name: str) -> None:
-        if cells[0][:2] == ["cell", "model"]:  # The table that FIT_CAPITAL gives by cell.
+        if cells[0][:2] == _OF_CELLS:
             cells = [row[:2] for row in cells]
         height, width = shape(cells)
-        self.has_names = width == 2 and not any(isinstance(row[0], str) and _is_model(row[0]) for row in cells)
+        firsts = [row[0] for row in cells if isinstance(row[0], str)]
+        self.has_names = width == 2 and not any(map(_is_model if height > 1 else _CALL.match, firsts))
         if not self.has_names and 1 not in (height, width):
             raise CellError(
                 "#VALUE!", f"{name} must be one row or column of models' texts, or names with their models beside them."
@@ -86,8 +88,19 @@ class Listed:
         return dict(zip(self.names, self.models, strict=True))
 
 
-def _is_comparison(cells: Grid) -> bool:
-    return list(cells[0][:2]) == ["model", "family"]
+def _is_fit_table(cells: Grid) -> bool:
+    return any(row[0] == "loglik" for row in cells)
+
+
+def _other_table(cells: Grid) -> str | None:
+    """If a range is a table with several models, what it is and how to refer to one."""
+    if cells[0][:2] == ["model", "family"]:
+        return "a whole comparison. Refer to a cell of its first column."
+    if cells[0][:2] == _OF_CELLS:
+        return "a table of cells. Refer to one of its models, or pass it to PORTFOLIO."
+    if [row[0] for row in cells[1:3]] == ["low", "high"]:
+        return "a whole table of capital. Refer to its model of one loss, labelled severity, or of a year."
+    return None
 
 
 def _is_model(text: str) -> bool:

@@ -22,7 +22,7 @@ _UNLIKE_EXCEL = {
     "lognormal": "They are the mean and standard deviation of the logarithm, as in LOGNORM.DIST.",
     "weibull": "They are alpha and beta in WEIBULL.DIST.",
     "negative_binomial": "mu is the mean. NEGBINOM.DIST takes a probability instead.",
-    "pareto": "It starts at the threshold. The Pareto that starts at 0 is lomax.",
+    "pareto": "It starts at its scale, which is the threshold. The Pareto that starts at 0 is lomax.",
 }
 
 
