@@ -29,11 +29,6 @@ _MISTAKES_IN_CODE = (KeyError, NameError, AttributeError, TypeError, ImportError
 Answer = TypeVar("Answer")
 
 
-def log_likelihood(law: Law, data: Observations) -> float:
-    """The log-likelihood of any law."""
-    return float(total(LawTerms(law), data))
-
-
 @dataclass(frozen=True, eq=False)
 class Likelihood:
     """The search reaches a family only through this. Call it with rows of the free parameters."""

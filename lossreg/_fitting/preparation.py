@@ -1,5 +1,6 @@
 """Checking the user's losses, and lining them up with everything else that describes them."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -30,14 +31,15 @@ def prepare(
 ) -> Sample:
     """The Sample that the arguments of `lossreg.fit` describe."""
     amounts = {"threshold": threshold, "limit": limit, "upper": upper, "ceiling": ceiling}
-    check_order(losses, **amounts, censored=censored, weights=weights, exposure=exposure, covariates=covariates)
+    if not isinstance(losses, np.ndarray):
+        check_order(losses, **amounts, censored=censored, weights=weights, exposure=exposure, covariates=covariates)
     values = column(losses, "losses")
     if not values.size:
         raise LossregError("losses is empty: there is nothing to fit.")
     rounding = _SINGLE_ROUNDING if any(map(_is_single_precision, (losses, *amounts.values()))) else _ROUNDING
-    thresholds = _unified(_beside(values, threshold, "threshold", -np.inf), rounding)
-    limits = _onto(_unified(_beside(values, limit, "limit", np.inf), rounding), rounding, thresholds)
-    ceilings = _onto(_unified(_beside(values, ceiling, "ceiling", np.inf), rounding), rounding, limits)
+    thresholds = _bounds(values, threshold, "threshold", -np.inf, rounding)
+    limits = _bounds(values, limit, "limit", np.inf, rounding, thresholds)
+    ceilings = _bounds(values, ceiling, "ceiling", np.inf, rounding, limits)
     frequencies, marked = _frequencies(values, weights), _marks(values, censored)
 
     lowers, uppers = (None, None) if upper is None else _bands(values, upper, rounding)
@@ -45,12 +47,12 @@ def prepare(
         values if lowers is None or uppers is None else np.where(lowers == uppers, lowers, np.minimum(uppers, 1e300))
     )
     least = int(known.argmin())
-    if not (np.isfinite(known[least]) and np.isfinite(known.max())):
+    if not (math.isfinite(known[least]) and math.isfinite(known.max())):
         refuse(~np.isfinite(known), values, "losses", "each must be a finite number")
     least_given = least, float(known[least])
 
     values = _onto(values if lowers is None else lowers, rounding, thresholds, limits, ceilings)
-    below, above = values < thresholds, repeated(False, values.size)
+    below, above = values < thresholds, None
     if lowers is not None and uppers is not None:
         in_band, uppers = uppers > lowers, _onto(uppers, rounding, thresholds, limits, ceilings)
         below, marked = np.where(in_band, uppers <= thresholds, below), marked | (uppers == np.inf)
@@ -78,10 +80,12 @@ def prepare(
     return _sealed(_without(sample, below, above, known))
 
 
-def _without(sample: Sample, below: Array, above: Array, known: Array) -> Sample:
+def _without(sample: Sample, below: Array, above: Array | None, known: Array) -> Sample:
     """The rows that count: recorded, and of some weight."""
-    outside = below if sample.ceilings is None else below | above
-    used = ~outside if sample.weights.strides == (0,) and sample.weights[0] else ~outside & (sample.weights > 0)
+    outside = below if above is None else below | above
+    if sample.exposure is None and sample.weights.strides == (0,) and sample.weights[0] and not outside.any():
+        return sample
+    used = ~outside & (sample.weights > 0)
     if sample.exposure is not None:
         idle = (sample.exposure == 0) & used
         refuse(idle & (sample.values != 0), sample.exposure, "exposure", "a count above zero needs some exposure")
@@ -104,7 +108,7 @@ def _without(sample: Sample, below: Array, above: Array, known: Array) -> Sample
 
 def _sealed(sample: Sample) -> Sample:
     for each in vars(sample).values():
-        if isinstance(each, np.ndarray):
+        if type(each) is np.ndarray and each.strides != (0,):
             each.flags.writeable = False
     return sample
 
@@ -113,15 +117,17 @@ def _beside(losses: Array, option: Any, name: str, blank: float) -> Array:
     """An option as one value for each loss. A NaN among amounts is a blank, which stands for `blank`."""
     if option is None:
         return repeated(blank, losses.size)
+    if type(option) is float and math.isfinite(option):
+        return repeated(option, losses.size)
     values = column(option, name)
     if values.size == 1 and not np.iterable(option):
         values = repeated(values[0], losses.size)
     elif values.size != losses.size:
         raise LossregError(f"{name} has {values.size} values but there are {losses.size} losses; give one for each.")
-    if np.isfinite(blank):
+    if math.isfinite(blank):
         refuse(np.isnan(values), values, name, "each must be a number")
     if values.strides == (0,):
-        return repeated(blank if np.isnan(values[0]) else values[0], losses.size)
+        return repeated(blank, losses.size) if math.isnan(values[0]) else values
     return np.where(np.isnan(values), blank, values)
 
 
@@ -158,6 +164,8 @@ def _bands(losses: Array, upper: Any, rounding: float) -> tuple[Array, Array]:
 
 
 def _is_single_precision(option: Any) -> bool:
+    if option is None or isinstance(option, np.ndarray | float):
+        return isinstance(option, np.ndarray) and option.dtype == np.float32
     kind = getattr(option, "dtype", getattr(option, "type", ""))
     return str(kind).lower() in ("float32", "float", "float[pyarrow]")
 
@@ -168,9 +176,8 @@ def _onto(amounts: Array, rounding: float, *bounds: Array) -> Array:
         if bound.strides != (0,):
             with np.errstate(invalid="ignore"):
                 near = np.abs(amounts - bound) < rounding * np.abs(bound)
-        elif np.isfinite(bound[0]) and bound[0]:
-            slack = rounding * abs(bound[0])
-            near = (amounts > bound[0] - slack) & (amounts < bound[0] + slack)
+        elif math.isfinite(common := float(bound[0])) and common:
+            near = (amounts > common - rounding * abs(common)) & (amounts < common + rounding * abs(common))
         else:
             continue
         if near.any():
@@ -178,9 +185,14 @@ def _onto(amounts: Array, rounding: float, *bounds: Array) -> Array:
     return amounts
 
 
-def _unified(bounds: Array, rounding: float) -> Array:
-    """One bound for all, if they differ by no more than rounding."""
-    if bounds.strides == (0,):
+def _bounds(losses: Array, option: Any, name: str, blank: float, rounding: float, *beneath: Array) -> Array:
+    """A threshold, limit or ceiling for each loss: one for all, if they differ by no more than rounding."""
+    bounds = _beside(losses, option, name, blank)
+    if option is None:
         return bounds
-    least, most = float(bounds.min()), float(bounds.max())
-    return repeated(least, bounds.size) if least == most or most - least < rounding * abs(least) < np.inf else bounds
+    if bounds.strides != (0,):
+        least, most = float(bounds.min()), float(bounds.max())
+        bounds = (
+            repeated(least, bounds.size) if least == most or most - least < rounding * abs(least) < np.inf else bounds
+        )
+    return _onto(bounds, rounding, *beneath)

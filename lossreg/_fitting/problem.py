@@ -107,7 +107,9 @@ class Problem:
             raise LossregError(f"losses[{position}] is {least:g}: {self.name} takes no negative losses.")
         if self.shifted and self.anchor and not self.family.truncates:
             raise LossregError(f"{self.name} begins at its threshold, so it has no approach='shift'. Try gpd.")
-        self._check_support()
+        smallest, largest = float(sample.values.min()) - self.origin, float(sample.values.max()) - self.origin
+        if self.family.discrete or smallest <= lo or largest >= self.likelihood.family.support[1]:
+            self._check_support()
         if sample.n <= count:
             raise LossregError(
                 f"Too few losses: {self.name} has {count} parameter{'s' * (count != 1)} to estimate, so it needs at "
@@ -115,8 +117,8 @@ class Problem:
                 + (f" at or above the threshold ({sample.n_excluded:g} below)." if sample.n_excluded else ".")
             )
         if self.likelihood.free and needs_spread:
-            self._check_spread(len(self.likelihood.free))
-        if self.data.exact.x.min(initial=np.inf) == lo and not self._takes_edge():
+            self._check_spread(len(self.likelihood.free), smallest, largest)
+        if smallest <= lo and self.data.exact.x.min(initial=np.inf) == lo and not self._takes_edge():
             self.likelihood.raise_fault()
             need = "leave such losses out with a small threshold, or fit tweedie"
             need = "the shifting approach cannot take a loss equal to its threshold" if self.origin else need
@@ -133,27 +135,25 @@ class Problem:
             if sample.uppers is not None:
                 empty = sample.banded & (np.floor(upper) <= sample.exceeded(discrete=True))
                 sample.refuse(empty, f"{self.name} takes whole numbers, and this band holds none")
-        if upper.min() - self.origin <= lo or lower.max() - self.origin >= hi:
-            outside = (upper - self.origin < lo) | (lower - self.origin > hi)
-            outside |= sample.banded & (lower - self.origin == hi)
-            outside |= sample.banded & (upper - self.origin == lo) & (not self.likelihood.has_atoms)
-            sample.refuse(outside, f"{self.name} takes values from {lo:g} to {hi:g}")
+        outside = (upper - self.origin < lo) | (lower - self.origin > hi)
+        outside |= sample.banded & (lower - self.origin == hi)
+        outside |= sample.banded & (upper - self.origin == lo) & (not self.likelihood.has_atoms)
+        sample.refuse(outside, f"{self.name} takes values from {lo:g} to {hi:g}")
 
-    def _check_spread(self, count: int) -> None:
+    def _check_spread(self, count: int, smallest: float, largest: float) -> None:
         """Refuse data that say too little for this many parameters, or that all fit one spike."""
         sample, exact, discrete = self.sample, self.data.exact.x, self.family.discrete
-        largest = sample.values.max() - self.origin
         if sample.n_censored == sample.n:
             why = "every loss is censored, so none has a known size"
-        elif "bands" in sample.kinds:
+        elif sample.uppers is not None and sample.banded.any():
             why = self._lack_in_bands(count, largest)
-        elif sample.values.min() - self.origin == largest and (count > 1 or not (discrete or self.fixed)):
+        elif smallest == largest and (count > 1 or not (discrete or self.fixed)):
             raise LossregError(
                 f"The losses are constant: all {sample.n:g} are {sample.values[0]:g}, and a fit needs some spread."
             )
         elif discrete:
             return
-        elif count > 1 and exact.min() == largest:
+        elif count > 1 and sample.n_censored and exact.min() == largest:
             why = "every uncensored loss is the largest, so it climbs toward a single point. Try exponential"
         elif sample.thresholds.strides != (0,) and np.array_equal(sample.values, sample.thresholds):
             why = "every loss equals its threshold, so it climbs toward a spike on each. Check the thresholds"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from lossreg._plugins.observations import Intervals, Observations, Points, middl
 
 _AMOUNTS = ("values", "thresholds", "limits", "lowers", "uppers", "ceilings")
 _PER_ROW = (*_AMOUNTS, "censored", "weights", "positions", "exposure")
+
+_NO_POINTS = Points(np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,8 @@ class Sample:
     @cached_property
     def n_censored(self) -> float:
         """The number of losses known only to exceed their value."""
-        return count(self.weights[self.censored])
+        none = self.censored.strides == (0,) and not self.censored[0]
+        return 0 if none else count(self.weights[self.censored])
 
     @cached_property
     def banded(self) -> Array:
@@ -286,24 +290,25 @@ class Sample:
             return Intervals(np.where(lower < lo, -np.inf, lower), upper, self.weights[rows], z_of(z, rows)).merged()
 
         exact = Points(self.values - origin if origin else self.values, self.weights, z)
-        censored, more = Points(exact.x[:0], exact.x[:0]), dict[str, Any]()
+        censored, more = _NO_POINTS, dict[str, Any]()
         if self.n_censored or self.uppers is not None:
             exact, lower, upper = points(self.values, self.exact), self.exceeded(discrete), self.band_ends()[1]
             censored = points(lower, ~self.exact & (upper == np.inf) & (lower - origin >= lo)).merged()
             more["bands"] = ranges(lower, upper, ~self.exact & (upper < np.inf))
 
         # A loss equal to its threshold counts, so a count is conditioned on exceeding the whole number below.
-        shared = self.thresholds.strides == (0,) and self.ceilings is None and z is None
-        cuts = self.thresholds[:1] if shared else self.thresholds
-        binding, cuts = cuts - origin > lo, np.ceil(cuts) - 1 if discrete else cuts
+        if self.thresholds.strides == (0,) and self.ceilings is None and z is None:
+            cut, thresholds = float(self.thresholds[0]), _NO_POINTS
+            if cut - origin > lo:
+                thresholds = Points(
+                    np.array([(math.ceil(cut) - 1.0 if discrete else cut) - origin]), np.array([self.n + 0.0])
+                )
+            return Observations(exact, censored, thresholds, **more, discrete=discrete)
+        binding, cuts = self.thresholds - origin > lo, np.ceil(self.thresholds) - 1 if discrete else self.thresholds
         if self.ceilings is not None:
             more["ceilings"] = ranges(np.where(binding, cuts, -np.inf), self.ceilings, self.ceilings < np.inf)
             binding &= self.ceilings == np.inf
-        if shared:
-            thresholds = Points(cuts[binding] - origin, np.array([float(self.n)])[binding])
-        else:
-            thresholds = points(cuts, binding).merged()
-        return Observations(exact, censored, thresholds, **more, discrete=discrete)
+        return Observations(exact, censored, points(cuts, binding).merged(), **more, discrete=discrete)
 
 
 def thresholds_differ(sample: Sample) -> bool:
@@ -321,7 +326,9 @@ def count(weights: Array) -> float:
     return int(total) if total.is_integer() else total
 
 
+@lru_cache(maxsize=64, typed=True)
 def repeated(value: float, size: int) -> Array:
-    """One value for every row, without taking memory: what np.broadcast_to gives, at a fifth of its cost."""
+    """One value for every row, read-only and without taking memory. A small fit would notice the cost of making it."""
     one = np.array([value])
+    one.flags.writeable = False
     return np.ndarray((size,), one.dtype, one, strides=(0,))

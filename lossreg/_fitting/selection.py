@@ -35,7 +35,7 @@ def asks_for_defaults(names: Iterable[str]) -> bool:
 
 
 def is_group(name: str) -> bool:
-    return name in registry().groups() or (name in ("all", "counts") and not _is_taken(name))
+    return name not in registry().by_family and (name in ("all", "counts") or name in registry().groups())
 
 
 def _is_taken(name: str) -> bool:

@@ -35,12 +35,12 @@ class Terms(Protocol):
 
 def batches(data: Observations) -> Iterator[tuple[str, Any]]:
     """The data in batches, each with the method that gives its terms. Thresholds and ceilings weigh negatively."""
-    sets: list[tuple[str, Any]] = [("logpdf", data.exact)]
-    if not data.complete:
-        sets += [("logsf", data._tails), ("log_mass", data._ranges)]
-    for method, rows in sets:
-        for first in range(0, rows.w.size, VALUES_AT_ONCE):
-            yield method, rows if rows.w.size <= VALUES_AT_ONCE else rows._take(slice(first, first + VALUES_AT_ONCE))
+    for method, rows in (("logpdf", data.exact), ("logsf", data._tails), ("log_mass", data._ranges)):
+        if rows.w.size > VALUES_AT_ONCE:
+            for first in range(0, rows.w.size, VALUES_AT_ONCE):
+                yield method, rows._take(slice(first, first + VALUES_AT_ONCE))
+        elif rows.w.size:
+            yield method, rows
 
 
 def total(terms: Terms, data: Observations, least_recorded: float = -np.inf) -> Any:

@@ -12,7 +12,8 @@ from scipy.special import expit
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.condensing import condense_ranges, two_point_rule
 
-RELEASED_KINDS = frozenset({"exact", "censored", "thresholds"})
+_SETS = ("exact", "censored", "thresholds", "bands", "ceilings")
+_ALWAYS_UNDERSTOOD = frozenset(_SETS[:3])
 
 _FEWEST = 16  # ranges of one sort that are kept however rare they are: four groups
 
@@ -77,7 +78,7 @@ class _Weighted:
     def _less(self, other: Self) -> Self:
         """These rows, followed by the other's with their weights negated."""
         if not (self.w.size and other.w.size):
-            return self if self.w.size else other._weighted(-1.0)
+            return other._weighted(-1.0) if other.w.size else self
         columns = [np.append(*pair) for pair in zip(self._columns(), other._columns(), strict=True)]
         z = None if self.z is None or other.z is None else np.concatenate([self.z, other.z])
         return self._made(columns, np.append(self.w, -other.w), z)
@@ -290,8 +291,8 @@ class Observations:
     @cached_property
     def kinds(self) -> frozenset[str]:
         """The names of the sets that are not empty, and "covariates" if the rows have any."""
-        present = {name: part for name, part in self._parts().items() if part.w.size}
-        return frozenset([*present, *("covariates" for part in present.values() if part.z is not None)])
+        present = [name for name in _SETS if getattr(self, name).w.size]
+        return frozenset([*present, "covariates"] if present and getattr(self, present[0]).z is not None else present)
 
     @property
     def complete(self) -> bool:
@@ -375,7 +376,7 @@ class Observations:
         Observations
             A band has become an exact loss at its middle, and ceilings and covariates are forgotten.
         """
-        if self.kinds <= RELEASED_KINDS:
+        if self.kinds <= _ALWAYS_UNDERSTOOD:
             return self
         cut = self.ceilings.lower > -np.inf
 
@@ -405,4 +406,4 @@ class Observations:
         return self.bands._less(self.ceilings)
 
     def _parts(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("exact", "censored", "thresholds", "bands", "ceilings")}
+        return {name: getattr(self, name) for name in _SETS}

@@ -11,9 +11,9 @@ from scipy import integrate, optimize, stats
 import lossreg as lr
 from fitting.oracle import LAWS, hessian, simplex
 from lossreg._analyses.positions import Positions
-from lossreg._fitting.likelihood import log_likelihood
 from lossreg._fitting.nonparametric import estimate_law
 from lossreg._fitting.preparation import prepare
+from lossreg._fitting.terms import LawTerms, total
 
 INF = np.inf
 # Data Set C of Klugman, Panjer and Willmot, Loss Models.
@@ -108,7 +108,8 @@ def test_narrow_and_remote_bands_keep_their_digits(band):
     with mp.workdps(200):
         want = mp.log(mp.ncdf(mp.log(band[1])) - mp.ncdf(mp.log(band[0])))
     assert fit.loglik == pytest.approx(float(want), rel=1e-9)
-    assert log_likelihood(fit.model._law, fit._problem.data) == pytest.approx(float(want), rel=1e-9)
+    with np.errstate(all="ignore"):
+        assert total(LawTerms(fit.model._law), fit._problem.data) == pytest.approx(float(want), rel=1e-9)
 
 
 def test_bands_of_counts():

@@ -142,7 +142,7 @@ class AutomaticFit(Fit):
         lines += [*wrapped(self.message), f"The {len(shown)} weightiest of {len(self.candidates)} candidates:"]
         return "\n".join([*lines, textwrap.indent(as_text(shown), "  ")])
 
-    def _heading(self) -> str:
+    def _title(self) -> str:
         return f"The automatic model of {describe_losses(self.sample, self.approach)}"
 
     def _records(self) -> list[dict[str, Any]]:
