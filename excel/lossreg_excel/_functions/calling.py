@@ -68,17 +68,24 @@ class Function:
 
     def __call__(self, *ranges: Grid) -> Grid:
         """The cells of the result. A failure is a CellError among them, and is never raised."""
-        omitted = len(self.arguments) - len(ranges)
-        if omitted < 0:
-            return [[CellError("#VALUE!", f"There are too many arguments for {self.usage}.")]]
-        with _ONE_CALL:
-            result = attempt(self._evaluate, *ranges, *[[[None]]] * omitted)
-        cells = [list(map(_as_cell, row)) for row in result] if isinstance(result, list) else [[_as_cell(result)]]
+        return self.record(self.evaluate(*ranges))
+
+    def record(self, cells: Grid) -> Grid:
+        """Keep the reason for an error in a result that a cell will show, for LOSS_EXPLAIN."""
         if error := next((cell for row in cells for cell in row if type(cell) is CellError), None):
             _latest_errors[error.code] = f"{self.name}: {error.reason}"
         return cells
 
-    def _evaluate(self, *ranges: Grid) -> Any:
+    def evaluate(self, *ranges: Grid) -> Grid:
+        """The result of a call that may only be a trial, so that its errors are not recorded."""
+        omitted = len(self.arguments) - len(ranges)
+        if omitted < 0:
+            return [[CellError("#VALUE!", f"There are too many arguments for {self.usage}.")]]
+        with _ONE_CALL:
+            result = attempt(self._read_and_compute, *ranges, *[[[None]]] * omitted)
+        return [list(map(_as_cell, row)) for row in result] if isinstance(result, list) else [[_as_cell(result)]]
+
+    def _read_and_compute(self, *ranges: Grid) -> Any:
         values, spread = [], False
         for argument, cells in zip(self.arguments, ranges, strict=True):
             if (len(cells) > 1 or len(cells[0]) > 1) and argument.spreads(cells):

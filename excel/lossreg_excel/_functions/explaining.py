@@ -24,7 +24,7 @@ def explain(table: Mapping[str, Function], subject: Grid | None, *arguments: Gri
     if name not in table:
         near = difflib.get_close_matches(name[:100], table, n=1)
         return f"lossreg has no function {name[:60]}." + "".join(f" Did you mean {each}?" for each in near)
-    return _reasons(table[name](*given), arose_here=True)
+    return _reasons(table[name].evaluate(*given), arose_here=True)
 
 
 def _reasons(cells: Grid, *, arose_here: bool) -> str:

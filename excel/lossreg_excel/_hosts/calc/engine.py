@@ -40,6 +40,7 @@ class Engine:
         self._book: Any = None
         self._pinned: list[tuple[Formula, Area, bool]] = []
         self._arrays: dict[Formula, Grid] = {}
+        self._gave_arrays: set[Formula] = set()
         self._failures: dict[Formula, list[Grid]] = defaultdict(list)
         self._refusals: dict[Formula, str] = {}
 
@@ -94,7 +95,9 @@ class Engine:
             prefix = f"{quoted(sheet)}!{letters_of(column)}"
             values = self._values(sheet, Area(top, column, top + len(run) - 1, column))
             for formula, (value,) in zip(run, values, strict=True):
-                spill = self._book.inspect_cell(f"{prefix}{formula.place[0]}", include_values=False).cell.spill
+                spill = None
+                if formula in self._gave_arrays or formula not in self._translator.bare_calls:
+                    spill = self._book.inspect_cell(f"{prefix}{formula.place[0]}", include_values=False).cell.spill
                 if spill or formula in special or isinstance(value, CellError):
                     results[formula] = self._result(formula, spill and spill.extent, pinned.get(formula))
                 else:
@@ -123,8 +126,11 @@ class Engine:
         if result is PUT_OFF:
             return _NOT_AVAILABLE
         cells = result if isinstance(result, list) else [[result]]
+        formula = call.sheet.formulas[int(row), call.column]
+        if shape(cells) != (1, 1):
+            self._gave_arrays.add(formula)
         if any(isinstance(cell, CellError) for values in cells for cell in values):
-            self._failures[call.sheet.formulas[int(row), call.column]].append(cells)
+            self._failures[formula].append(cells)
             cells = [[to_engine(cell) for cell in values] for values in cells]
         return cells[0][0] if shape(cells) == (1, 1) else cells
 

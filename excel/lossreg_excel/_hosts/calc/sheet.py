@@ -1,7 +1,7 @@
 """A worksheet's XML: finding its formulas, and making copies with some cells replaced."""
 
+import io
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -186,30 +186,29 @@ class Sheet:
 
     def replacing(self, changes: Mapping[Place, str]) -> bytes:
         """The sheet's XML with these cells in place of its own."""
-        columns: dict[int, list[int]] = defaultdict(list)
-        for row, column in changes:
-            columns[row].append(column)
-        p, rows = self._prefix, []
-        for row in sorted(self._contents.keys() | columns.keys()):
-            attributes = self._row_attributes.get(row) or f' r="{row}"'
-            if row in columns:
-                cells = dict(old := self._cells_of(row))
-                for column in columns[row]:
-                    cells[column] = changes[row, column]
-                if len(cells) > len(old):
-                    attributes, cells = _SPANS.sub("", attributes), dict(sorted(cells.items()))
-                content = "".join(cells.values())
-            else:
-                content = kept if isinstance(kept := self._contents[row], str) else "".join(kept.values())
-            rows.append(f"<{p}row{attributes}>{content}</{p}row>" if content else f"<{p}row{attributes}/>")
+        p, written = self._prefix, io.BytesIO()
+        places = iter(sorted(changes))
+        place = next(places, None)
+        for row in sorted({row for row, _ in changes}.union(self._contents)):
+            attributes, content = self._row_attributes.get(row) or f' r="{row}"', self._contents.get(row, "")
+            if place and place[0] == row:
+                content = dict(old := self._cells_of(row))
+                while place and place[0] == row:
+                    content[place[1]], place = changes[place], next(places, None)
+                if len(content) > len(old):
+                    attributes, content = _SPANS.sub("", attributes), dict(sorted(content.items()))
+            cells = content if isinstance(content, str) else "".join(content.values())
+            written.write((f"<{p}row{attributes}>{cells}</{p}row>" if cells else f"<{p}row{attributes}/>").encode())
 
         def widened(found: re.Match[str]) -> str:
             old = Area.parse(attributes_in(found[1])["ref"])
-            right = max(old.right, max(map(max, columns.values())))
-            return f'<{p}dimension ref="{old._replace(bottom=max(old.bottom, max(columns)), right=right)}"/>'
+            bottom, right = max(old.bottom, max(changes)[0]), max(old.right, max(column for _, column in changes))
+            return f'<{p}dimension ref="{old._replace(bottom=bottom, right=right)}"/>'
 
         before = _element(f"{p}dimension").sub(widened, self._before) if changes else self._before
-        return "".join([before, f"<{p}sheetData>", *rows, f"</{p}sheetData>", self._after]).encode()
+        return b"".join(
+            [f"{before}<{p}sheetData>".encode(), written.getbuffer(), f"</{p}sheetData>{self._after}".encode()]
+        )
 
 
 def _element(tag: str) -> re.Pattern[str]:
