@@ -46,8 +46,10 @@ def _is_taken(name: str) -> bool:
 def one_family(name: str) -> Parametric:
     if "(" in name:
         return read_composite(name)
+    if name == "auto" and name not in registry().by_family:
+        raise ModelTextError("The automatic model has no likelihood, so it cannot be ranked. Fit it alone.")
     if name not in registry().by_family:
-        known = [*registry().by_family, *registry().groups(), "all", "counts"]
+        known = [*registry().by_family, *registry().groups(), "all", "auto", "counts"]
         raise ModelTextError(f"Unknown family {name[:60]!r}. {suggestion(name, known)}")
     return Registered(name)
 

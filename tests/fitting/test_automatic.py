@@ -36,6 +36,9 @@ def test_each_tail_is_the_plugin_of_its_name(family):
         shape = math.exp(rng.uniform(math.log(family.prior.least), math.log(family.prior.most)))
         t, hazard = np.array(10 ** rng.uniform(-1, 0.7)), np.array(10 ** rng.uniform(-1, 1.2))
         position = family.position(np.array(shape), t, hazard)
+        if np.isnan(position):
+            assert (family.name, hazard >= t / shape) == ("loglogistic", True)
+            continue
         params, shift = family.parameters(shape, float(position), at)
         law = lr.model(family.name, **params).shift(shift)
         assert law.logsf(at) - law.logsf(at * math.exp(t)) == pytest.approx(hazard, rel=1e-8)
@@ -59,7 +62,7 @@ def test_the_weights_of_the_families_are_their_integrated_likelihoods():
             below, above = (family.hazard(shape, position, t + step) for step in (-1e-6, 1e-6))
             loglik = np.sum(np.log((above - below) / 2e-6) - above, axis=1) + t.size * (1 + math.log(t.mean()))
             hidden = np.maximum(family.hazard_below(position[:, 0]) + math.log(share), 0)
-            return np.exp(loglik + family.prior.log_density(log_shape) - hidden)
+            return np.nan_to_num(np.exp(loglik + family.prior.log_density(log_shape) - hidden))
 
         def over_hazards(log_shape):
             return integrate.fixed_quad(density, -0.1, 1.2, args=(log_shape,), n=60)[0]

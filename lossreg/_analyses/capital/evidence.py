@@ -21,7 +21,7 @@ _LARGEST_SHARE = 0.25  # of the losses that may be called large
 # Above a threshold the least losses crowd together, and otherwise they straggle. On a log scale, the lowest tenth of a
 # sample takes a fifth of the way to the median if the density is flat, and about half under a lognormal or gamma law.
 _LOWEST_SHARE, _CROWDED = 0.1, 0.27
-_FEWEST_TO_JUDGE = 50
+_FEWEST_TO_JUDGE = 50  # different amounts
 _WELL_ABOVE = 1.5  # a least loss this many times the stated threshold suggests that the true one is higher
 
 
@@ -87,7 +87,7 @@ def _whole(count: float) -> float:
 def unstated_threshold(sample: Sample) -> float | None:
     """The least loss, if the losses begin so abruptly there that a threshold must have cut them off."""
     rows = sample.values > 0
-    if thresholds_differ(sample) or sample.banded.any() or np.count_nonzero(rows) < _FEWEST_TO_JUDGE:
+    if thresholds_differ(sample) or sample.banded.any() or np.unique(sample.values[rows]).size < _FEWEST_TO_JUDGE:
         return None
     least, lowest, median = _quantiles(sample.values[rows], sample.weights[rows], [0.0, _LOWEST_SHARE, 0.5])
     if least <= _WELL_ABOVE * (sample.threshold or 0.0) or median == least:

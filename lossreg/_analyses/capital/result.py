@@ -27,6 +27,7 @@ from lossreg._plugins.declarations import Parameter
 
 _LEVEL = Parameter("level", 0, 1)
 _CONFIDENCE = 0.9
+_CONFIDENCES = Parameter("confidence", 0, 0.995, closed="upper")  # the automatic model's 400 tails resolve no more
 _MOST_CANDIDATES = 8  # each costs a compound
 
 
@@ -190,7 +191,7 @@ class Capital(Tabular):
         Parameters
         ----------
         confidence : float, default 0.9
-            How often such a range should hold the true VaR.
+            How often such a range should hold the true VaR; at most 0.995.
 
         Returns
         -------
@@ -202,7 +203,7 @@ class Capital(Tabular):
         LossregError
             If this was not made from a fit, or the VaR is zero.
         """
-        basis, confidence = self._required("A range"), number(confidence, Parameter("confidence", 0, 1))
+        basis, confidence = self._required("A range"), number(confidence, _CONFIDENCES)
         ranges: dict[float, tuple[float, float]] = vars(self).setdefault("_ranges", {})
         if confidence not in ranges:
 

@@ -1,7 +1,7 @@
-"""The three families from which the automatic model takes its tail, each written as a cumulative hazard.
+"""The four families from which the automatic model takes its tail, each written as a cumulative hazard.
 
 Above a splice point u, with t = log(x / u), a tail is H(t) = -log P(X > x given X > u). The plugins evaluate one law at
-a time, and the average needs thousands, so the three hazards are restated here for arrays of parameters. The model that
+a time, and the average needs thousands, so their hazards are restated here for arrays of parameters. The model that
 comes out is built from the plugins, and a test holds the two forms together.
 """
 
@@ -20,17 +20,16 @@ _LARGEST_EXPONENT = 300.0  # keeps products of two exponentials finite
 
 
 class ShapePrior(NamedTuple):
-    """A lognormal prior on a family's shape, cut off at `least` and `most`, with the family's `weight` in all."""
+    """A lognormal prior on a family's shape, cut off at `least` and `most`."""
 
     median: float
     spread: float
     least: float
     most: float
-    weight: float = 1.0
 
     def log_density(self, log_shape: Array) -> Array:
         score = (log_shape - math.log(self.median)) / self.spread
-        return -score * score / 2 + math.log(self.weight / self.spread)
+        return -score * score / 2 - math.log(self.spread)
 
 
 class TailFamily(ABC):
@@ -116,7 +115,7 @@ class GeneralizedPareto(TailFamily):
     """H(t) = log(1 + position (exp(t) - 1)) / shape, where the shape is xi."""
 
     name = "gpd"
-    prior = ShapePrior(0.62, 0.32, 0.02, 3.0, weight=2.0)  # as much as the other two, since it is the limit of them all
+    prior = ShapePrior(0.64, 0.32, 0.02, 3.0)
 
     def position(self, shape: Array, t: Array, hazard: Array) -> Array:
         return _expm1(shape * hazard) / _expm1(t)
@@ -134,8 +133,34 @@ class GeneralizedPareto(TailFamily):
         return {"xi": shape, "scale": at * shape / position}, at
 
 
+class Loglogistic(TailFamily):
+    """H(t) = log(1 + position exp(t / shape)) - log(1 + position), where the shape is xi.
+
+    It comes to its power law more slowly than the generalized Pareto law does. Its hazard stays under t / xi, and for
+    a greater one the position is NaN.
+    """
+
+    name = "loglogistic"
+    prior = GeneralizedPareto.prior
+
+    def position(self, shape: Array, t: Array, hazard: Array) -> Array:
+        return np.where(hazard < t / shape, -np.expm1(-hazard) / _expm1(t / shape - hazard), np.nan)
+
+    def hazard(self, shape: Array, position: Array, t: Array) -> Array:
+        return np.log1p(position / (1 + position) * _expm1(t / shape))
+
+    def inverse(self, shape: Array, position: Array, hazard: Array) -> Array:
+        return shape * np.log1p(_expm1(hazard) * (1 + 1 / position))
+
+    def hazard_below(self, position: Array) -> Array:
+        return np.log1p(position)
+
+    def parameters(self, shape: float, position: float, at: float) -> tuple[dict[str, float], float]:
+        return {"shape": 1 / shape, "scale": at * position**-shape}, 0.0
+
+
 def _expm1(x: Array) -> Array:
     return np.expm1(np.minimum(x, _LARGEST_EXPONENT))
 
 
-TAIL_FAMILIES = (Lognormal(), Weibull(), GeneralizedPareto())
+TAIL_FAMILIES = (Lognormal(), Weibull(), GeneralizedPareto(), Loglogistic())
