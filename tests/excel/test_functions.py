@@ -141,7 +141,7 @@ def test_every_fit_agrees_with_python(call, name):
     else:
         losses = np.random.default_rng(1).lognormal(1, 0.7, 30).round(3).tolist()
         lowest, highest = lr.family(family).support if family in lr.families() else (0, math.inf)
-        losses = [max(lowest, 0) + (loss if math.isinf(highest) else loss / (loss + 3)) for loss in losses]
+        losses = [max(lowest, 0) + (loss if math.isinf(highest) else round(loss / (loss + 3), 6)) for loss in losses]
     table = call(name, column(*losses))
     try:
         fit = lr.fit(family, losses)
