@@ -53,11 +53,15 @@ nav:
   - From losses to a model:
       - files.md
       - fitting.md
+      - automatic-model.md
+      - choosing.md
       - diagnostics.md
   - From a model to a figure:
       - model-text.md
       - risk-measures.md
+      - annual-loss.md
       - capital.md
+      - portfolios.md
   - Spreadsheets:
       - formulas.md
       - workbooks.md

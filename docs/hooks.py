@@ -6,15 +6,15 @@ from pathlib import Path
 
 from mkdocs.structure.files import File
 
+_ROOT = Path(__file__).parents[1]
 _LINK = re.compile(r"(?<=\]\()\.\./[^)#\s]+")
 
 
 def on_files(files, config):
-    root = Path(config.docs_dir).parent
     for page in files.documentation_pages():
         for link in _LINK.findall(page.content_string):
-            if (path := _outside(page, link)) and (root / path).is_file() and _copy(path) not in files.src_uris:
-                files.append(File.generated(config, _copy(path), abs_src_path=str(root / path)))
+            if (path := _outside(page, link)) and (_ROOT / path).is_file() and _copy(path) not in files.src_uris:
+                files.append(File.generated(config, _copy(path), abs_src_path=str(_ROOT / path)))
     return files
 
 
@@ -27,8 +27,10 @@ def on_page_markdown(markdown, page, config, files):
 
 
 def _outside(page, link):
-    """The path from the project's root, if the link leaves docs/."""
+    """The path from the project's root, if the link leaves docs/. A folder stands for its first Python file."""
     path = posixpath.normpath(posixpath.join("docs", posixpath.dirname(page.src_uri), link))
+    if modules := sorted((_ROOT / path).glob("*.py")):
+        path = f"{path}/{modules[0].name}"
     return None if path.startswith("docs/") else path
 
 
