@@ -1,6 +1,7 @@
 """Why the extension might not work on this machine, and what to do about it."""
 
 import csv
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -78,7 +79,7 @@ def _try_calc(office: Office) -> Iterator[Finding]:
         yield Finding(f"Calc does not load the extension: LOSS_MEAN gives {mean}.", f"{NEEDS_PYTHON} {_REINSTALL}")
         return
     if Path(python) != Path(sys.executable):
-        state = "is not this Python" if Path(python).is_file() else "no longer exists"
+        state = "is not this Python" if os.path.isfile(python) else "no longer exists"
         yield Finding(f"It starts {python}, which {state}.", _REINSTALL)
     elif built_for != oxt.settings(sys.executable)["fingerprint"]:
         yield Finding("lossreg or its plugins have changed since it was built.", _REINSTALL)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lossreg import LossregError
-from lossreg_excel._hosts.libreoffice import oxt
+from lossreg_excel._hosts.libreoffice import environment, oxt
 
 # The first start of a profile takes several seconds, and longer under a virus scanner.
 _SECONDS = 180
@@ -39,6 +39,7 @@ class Office:
         with tempfile.TemporaryDirectory() as folder:
             extension = Path(folder, "lossreg.oxt")
             extension.write_bytes(oxt.build(python))
+            environment.guard(self.folder)
             if not self._scope:
                 # The first start of a profile discards the extensions that were added before it.
                 self._run("soffice", "--headless", "--terminate_after_init")
@@ -49,6 +50,7 @@ class Office:
         if self.listing() is None:
             return False
         self._run("unopkg", "remove", *self._scope, oxt.IDENTIFIER)
+        environment.unguard()
         return True
 
     def listing(self) -> str | None:
