@@ -1,4 +1,4 @@
-"""An ordinary user with an empty home, lossreg's wheel in a virtual environment, and a real LibreOffice Calc."""
+"""An ordinary user with an empty home, lossreg's wheel in an activated environment, and a real LibreOffice Calc."""
 
 import json
 import os
@@ -23,7 +23,12 @@ class User:
         self.home.mkdir()
         self.python = folder / "env/bin/python"
         self.packages = folder / "packages"
-        variables = {"HOME": str(self.home), "PATH": os.environ["PATH"], "LANG": "C.UTF-8", "OPENBLAS_NUM_THREADS": "1"}
+        variables = {
+            "HOME": str(self.home),
+            "PATH": f"{self.python.parent}:{os.environ['PATH']}",
+            "LANG": "C.UTF-8",
+            "OPENBLAS_NUM_THREADS": "1",
+        }
         self.options = {"cwd": self.home, "env": variables}
         base = sys.executable
         if os.geteuid() == 0:
@@ -33,6 +38,7 @@ class User:
             if run(SYSTEM_PYTHON, "-c", "import sys; print(sys.version_info[:2])").strip() == str(sys.version_info[:2]):
                 base = SYSTEM_PYTHON
         run(base, "-m", "venv", "--without-pip", folder / "env")
+        os.chown(next(folder.glob("env/lib/*/site-packages")), self.home.stat().st_uid, -1)
         with zipfile.ZipFile(build_wheel(folder)) as wheel:
             wheel.extractall(self.packages)
         # The wheel comes first, then the requirements from the environment that runs the tests.

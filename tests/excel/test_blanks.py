@@ -56,6 +56,7 @@ def test_where_the_answer_would_depend_on_the_reading(name, given, reason):
     ((error,),) = guarded(name, *given)
     assert error.code == "#VALUE!"
     assert reason in error.reason
+    assert reason in guarded("LOSS_EXPLAIN")[0][0]
     assert reason in guarded("LOSS_EXPLAIN", name, *given)[0][0]
 
 

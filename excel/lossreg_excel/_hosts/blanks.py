@@ -29,9 +29,10 @@ def call(table: Mapping[str, Function], name: str, ranges: Sequence[Grid], zeros
             return [[f"{refusal.code}: {refusal.reason}"]]
         return table[name](ranges[0], *read)
     try:
-        return _settle(table[name], ranges, zeros)[1]
+        result = _settle(table[name], ranges, zeros)[1]
     except CellError as refusal:
-        return [[refusal.with_traceback(None)]]
+        result = [[refusal.with_traceback(None)]]
+    return table[name].record(result)
 
 
 def explained(table: Mapping[str, Function], name: str, ranges: Sequence[Grid]) -> Function | None:
@@ -44,7 +45,7 @@ def _settle(function: Function, ranges: Sequence[Grid], zeros: Collection[int]) 
     arguments = {at: function.arguments[at] for at in sorted(zeros) if at < len(function.arguments)}
     ranges = _blanked(ranges, [at for at, argument in arguments.items() if not argument.zero_is_fair])
     doubtful = [at for at, argument in arguments.items() if argument.zero_is_fair and argument.optional]
-    results = {blanks: function(*_blanked(ranges, blanks)) for blanks in _readings(doubtful)}
+    results = {blanks: function.evaluate(*_blanked(ranges, blanks)) for blanks in _readings(doubtful)}
     sensible = [blanks for blanks in results if not _is_ruled_out(blanks, results)] or [frozenset()]
     disputes = [one ^ other for one, other in combinations(sensible, 2) if not _agree(results[one], results[other])]
     if disputes:
