@@ -39,13 +39,13 @@ class Losses:
 
     @cached_property
     def best(self) -> float:
-        return _simplex(self.loglik, self.truth)
+        return simplex(self.loglik, self.truth)
 
     def shortfall(self, params: Sequence[float]) -> float:
         return max(self.best - self.loglik(params), 0.0)
 
 
-def _simplex(loglik: Callable[[np.ndarray], float], start: Sequence[float]) -> float:
+def simplex(loglik: Callable[[np.ndarray], float], start: Sequence[float]) -> float:
     def cost(steps: np.ndarray) -> float:
         return -np.nan_to_num(loglik(np.multiply(start, 1 + steps)), nan=-1e300, neginf=-1e300)
 
@@ -93,7 +93,7 @@ def _ftg_loglik(case: Losses, alpha: float, sigma: float, theta: float) -> float
     return float(log_kernel(case.x - case.threshold).sum() - case.x.size * np.log(mass))
 
 
-def _crack_loglik(case: Losses, alpha: float, beta: float, p: float, nu: float) -> float:
+def crack_loglik(case: Losses, alpha: float, beta: float, p: float, nu: float) -> float:
     if not 0 <= p <= 1:
         return -np.inf
     baseline = stats.t(nu)
@@ -113,8 +113,8 @@ def _crack_loglik(case: Losses, alpha: float, beta: float, p: float, nu: float) 
 
 def _room_above(case: Losses, fit: lr.Fit) -> float:
     """For a family that did not make the losses, the simplex starts from our own estimate."""
-    loglik, count = {"ftg": (_ftg_loglik, 3), "gcr_t": (_crack_loglik, 4)}[fit.family]
-    return abs(_simplex(lambda params: loglik(case, *params), list(fit.params.values())[:count]) - fit.loglik)
+    loglik, count = {"ftg": (_ftg_loglik, 3), "gcr_t": (crack_loglik, 4)}[fit.family]
+    return abs(simplex(lambda params: loglik(case, *params), list(fit.params.values())[:count]) - fit.loglik)
 
 
 def _room_in_ranking(case: Losses, rows: lr.Comparison) -> float:
@@ -148,6 +148,6 @@ def races() -> Iterator[Race]:
         ours = Entrant(lambda case, family=family: lr.compare(case.x, family, case.threshold), _room_in_ranking)
         yield Race(f"{family} fit, n = 2,000", peer_name, 1, cases, ours, lognormal, 1e-4, 15)
     ranking = Entrant(lambda case: lr.compare(case.x, threshold=case.threshold), _room_in_ranking)
-    yield Race("`compare`, n = 2,000", peer_name, 1 / 30, cases, ranking, lognormal, 1e-4)
+    yield Race("`compare`, n = 2,000", peer_name, 1 / 5, cases, ranking, lognormal, 1e-4)
     automatic = Entrant(_capital_and_range)
     yield Race("automatic model, capital and range, n = 2,000", peer_name, 1 / 5, cases, automatic, lognormal, 0)

@@ -10,6 +10,7 @@ from importlib.metadata import version
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
 
 import annual
+import choosing
 import fits
 import recorded
 import tails
@@ -29,7 +30,7 @@ def _many_cells(work: str) -> Result:
 
 
 def _rows() -> Iterator[tuple[str, Callable[[], Result]]]:
-    for module in (fits, recorded, tails, annual, files):
+    for module in (fits, choosing, recorded, tails, annual, files):
         yield from ((race.work, race) for race in module.races())
     for family in ("lognormal", "ftg"):
         work = f"10,000 `TVAR` cells, {family}"

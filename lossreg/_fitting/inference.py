@@ -24,6 +24,7 @@ from lossreg._plugins.observations import Observations
 
 MAX_PROFILE_DISTANCE = 40.0  # a factor of e^40 from the estimate is past the digits of a float, and so is no bound
 _INSIDE = 0.01  # of log-likelihood: an outline only starts a search, so it is found roughly and kept this far in
+_NEARLY_QUADRATIC = 0.15  # a fall within this share of the predicted one puts the end within 8% of its place
 _SAME_MAXIMUM = 0.2  # iterations stopped at a tolerance of 1e-3 end within this of their maximum; set by trial
 # If the probability within d of an end that moves with the parameters falls as d^a, the estimates are normal only for
 # a > 2 (Smith, Biometrika 72, 1985). For the GPD a is -1 / xi.
@@ -122,13 +123,26 @@ class Inference:
         if (key := (peak.u.tobytes(), floor)) not in self._outlines:
             declared = {each.name for each in self.likelihood.family.parameters}  # not coefficients, which may be many
             ends = [
-                self.follow_profile(j, peak, side, floor + _INSIDE, precision=_INSIDE / 10)[0]
+                self._straight_to(j, peak, side, floor + _INSIDE)
+                or self.follow_profile(j, peak, side, floor + _INSIDE, precision=_INSIDE / 10)[0]
                 for j, name in enumerate(self.free)
                 if name in declared
                 for side in (-1.0, 1.0)
             ]
             self._outlines[key] = [peak.u, *(end.u for end in ends if end.value >= floor)]
         return self._outlines[key]
+
+    def _straight_to(self, j: int, peak: Point, side: float, floor: float) -> Point | None:
+        """The end of coordinate j's profile by the covariance alone, if the likelihood is nearly quadratic that far."""
+        if peak is not self.maximum or self._kinked or self.root is None or len(self.root) < len(self.free):
+            return None
+        drop = peak.value - floor
+        step = side * np.sqrt(2 * drop) * self.root[:, j] @ self.root / np.linalg.norm(self.root[:, j])
+        ratio = (peak.value - self.f((peak.u + step)[None])[0]) / drop
+        if not abs(ratio - 1) < _NEARLY_QUADRATIC:
+            return None
+        u = peak.u + step / max(ratio, 1.0)  # a little too far in, which is harmless
+        return Point(u, float(self.f(u[None])[0]))
 
     @cached_property
     def root(self) -> Array | None:

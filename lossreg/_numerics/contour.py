@@ -17,11 +17,11 @@ from lossreg._numerics.optimise import Objective, local_frame, maximise
 _MOST_PLANES, _ROUNDS_IN_PLANE = 8, 3
 _TOLERANCE = 1e-4  # left to gain before Newton's last step, which squares it
 _DIFFERENCE = 0.02  # wide enough for a function that is good to only eight digits
-_ON_EDGE = 1e-9  # near enough to the level that second differences do not notice
+_ON_EDGE = 3e-8  # near enough to the level that second differences do not notice
 _MOST_SECANT_STEPS = 14
 _LEAST_SLOPE = 0.05  # per standard error; at the edge of a 95% region it is about 2
 _INWARD = 0.05  # a step this long into the region must lower the function
-_NEAR_EDGE = 0.3
+_NEAR_EDGE = 0.7
 _ALONG_LINE = np.arange(0, 5, 0.125)
 
 
@@ -96,4 +96,4 @@ class _Plane:
             reached = self.region(base[going] + depths[going, None] * self.inward) - self.level
             slopes[going], excess[going] = (reached - excess[going]) / steps, reached
         # Rounding can spoil the last slope before the level is met to every digit.
-        return np.where(np.abs(excess[:, None]) < 100 * _ON_EDGE, base + depths[:, None] * self.inward, np.nan)
+        return np.where(np.abs(excess[:, None]) < 10 * _ON_EDGE, base + depths[:, None] * self.inward, np.nan)

@@ -14,8 +14,10 @@ divergence
     Whether a candidate is a maximum, or the likelihood rises for ever beyond it. It follows a `profile`.
 spikes
     Points that are no estimate, because the law has piled up on single losses.
+ties
+    How much of an estimate's likelihood is owed to a peak on one amount. This is asked after the search.
 
 Tolerances are in units of log-likelihood and distances in the coordinates, where 1 is about a factor of e. A constant
 "set by trial" is a round value at which the fits of tests/fitting agree with their independent searches. After
-changing one, run those tests and benchmarks/fits.py.
+changing one, run those tests and the fits in benchmarks/.
 """

@@ -17,7 +17,7 @@ from lossreg._fitting.search.space import Space
 from lossreg._fitting.search.starts import offered_rows
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import Objective, Point, maximise
-from lossreg._plugins.observations import Observations
+from lossreg._plugins.observations import Observations, Points
 
 # These were set by trial, against fitting the other parameters at every loss.
 _GRID, _REFINEMENT = 11, 8  # how many losses are fitted at first, and in each refinement
@@ -32,29 +32,39 @@ _LEAST_MARGIN, _ROUGHNESS = 0.1, 4.0  # once scores are dense, the margin is the
 _OUTSIDE_MARGIN = 5.0  # the same beyond the losses, where the family's starts are far apart
 _ROUGH, _CLOSE = 45, 150  # the sizes to which the other losses are condensed: for the grid, and for scores
 _GRADING = 3.0 ** np.arange(15)  # for scores, groups grow by this factor with their distance in rank from the kink
+_ROUGH_FIT, _POLISH = 0.02, 1e-4  # what may be left to gain at a loss of the grid, and at a leader
+_HOPELESS = 10.0  # a loss of the first grid that will end this far under the best is left unfinished
 _BESIDE = 1e-5  # a step off a kink: beyond rounding, and short of the next loss
 
 
-def with_kinks(space: Space, j: int, data: Observations, starts: Array) -> list[tuple[Point, Sequence[int]]]:
-    """The best point on a kink and those off the kinks that may beat it, each with its free coordinates."""
-    everything, f, profile = range(len(space.coordinates)), space.objective(data), _KinkProfile(space, j, data)
-    rivals = profile.fit_grid(starts)
+def with_kinks(
+    space: Space, j: int, data: Observations, starts: Array, size: int, share: float
+) -> tuple[list[tuple[Point, Sequence[int]]], Observations]:
+    """The best point on a kink and those off the kinks that may beat it, each with its free coordinates.
+
+    Also the data on which they are valued: about `size` points, exact around that kink, with `share` of the weight.
+    """
+    everything, profile = range(len(space.coordinates)), _KinkProfile(space, j, data)
+    outside = profile.fit_grid(starts)
     if not profile.fitted:
-        return [(point, everything) for point in maximise(f, starts, everything, rounds=25)]
+        data = data.condensed(size).weighted(share)
+        return [(point, everything) for point in maximise(space.objective(data), starts, everything, rounds=25)], data
     profile.refine()
-    kink = profile.best()
+    index = profile.best()
+    data = replace(data, exact=profile.losses_around(np.array([index]), size)).weighted(share)
+    f, u = profile.objective(data), np.array([profile.fitted[index].u, *outside])
+    kink, *rivals = (Point(each, value) for each, value in zip(u, f(u), strict=True))
+    kink = replace(kink, axes=profile.fitted[index].axes)
     beside = kink.u + _BESIDE * np.array([[-1.0], [1.0]]) * np.eye(len(everything))[j]
-    if (rises := (values := f(beside)) > kink.value).any():
+    if (rises := f(beside) > kink.value).any():
         # Among the losses, a free iteration that gains nothing has merely run into the next kink.
         rivals += [
             point
-            for point in maximise(f, beside[[values.argmax()]] if not rises.all() else beside, everything, rounds=10)
-            if point.converged or point.value > kink.value + 1e-4 or not profile.is_among_losses(point.u)
+            for point in maximise(f, beside[rises], everything, rounds=10)
+            if point.converged or point.value > kink.value + _POLISH or not profile.is_among_losses(point.u)
         ]
-    return [
-        *((point, everything) for point in rivals if point.value > kink.value or not profile.is_among_losses(point.u)),
-        (replace(kink, converged=False), profile.others),
-    ]
+    rivals = [point for point in rivals if point.value > kink.value or not profile.is_among_losses(point.u)]
+    return [*((point, everything) for point in rivals), (kink, profile.others)], data
 
 
 class _KinkProfile:
@@ -65,12 +75,12 @@ class _KinkProfile:
     """
 
     def __init__(self, space: Space, j: int, data: Observations) -> None:
-        self.space, self.j, self.data, self.losses = space, j, data, data.exact
+        self.space, self.j, self.losses = space, j, data.exact
         self.others = [k for k in range(len(space.coordinates)) if k != j]
         self.kinks = space.coordinates[j].position(self.losses.x)
         self.fitted: dict[int, Point] = {}
         self.scores = np.full(self.kinks.size, np.nan)
-        self.f = self._objective(data)
+        self.f = self.objective(data)
         self._tails: dict[int, Observations] = {}
         for size in (_ROUGH, _CLOSE):
             self._tails[size] = replace(data, exact=self.losses._take(slice(0))).condensed(size)
@@ -78,7 +88,7 @@ class _KinkProfile:
     def is_among_losses(self, u: Array) -> bool:
         return bool(self.kinks[[0, -1]].min() <= u[self.j] <= self.kinks[[0, -1]].max())
 
-    def _objective(self, data: Observations) -> Objective:
+    def objective(self, data: Observations) -> Objective:
         def f(u: Array) -> Array:
             rows = self.space.values(u)
             rows[:, self.j] = onto_losses(rows[:, self.j], self.losses.x)
@@ -86,17 +96,17 @@ class _KinkProfile:
 
         return f
 
-    def _condensed(self, indices: Array, size: int) -> Observations:
-        """Condensed data in which the losses at these indices stay as they are."""
+    def losses_around(self, indices: Array, size: int) -> Points:
+        """The losses condensed to about `size` points, but with those at these indices left as they are."""
         cuts = [indices - 1, indices]
-        if size == _CLOSE:
+        if size > _ROUGH:
             room = np.diff(indices, prepend=-self.kinks.size, append=2 * self.kinks.size)[:, None] / 2
-            cuts += [
-                (indices[:, None] - 1 - _GRADING)[room[:-1] > _GRADING],
-                (indices[:, None] + _GRADING)[room[1:] > _GRADING],
-            ]
-        amounts = self.losses.x[np.concatenate(cuts).astype(int).clip(0, self.kinks.size - 1)]
-        return replace(self._tails[size], exact=self.losses.condensed(size, amounts))
+            cuts.append((indices[:, None] - 1 - _GRADING)[room[:-1] > _GRADING])
+            cuts.append((indices[:, None] + _GRADING)[room[1:] > _GRADING])
+        return self.losses.condensed(size, self.losses.x[np.concatenate(cuts).astype(int).clip(0, self.kinks.size - 1)])
+
+    def _condensed(self, indices: Array, size: int) -> Observations:
+        return replace(self._tails[size], exact=self.losses_around(indices, size))
 
     def _record(self, indices: Array, points: Sequence[Point]) -> None:
         """Keep each point that is the best at its loss, by its value on all the losses."""
@@ -104,7 +114,7 @@ class _KinkProfile:
             if value > (self.fitted[index].value if index in self.fitted else -np.inf):
                 self.fitted[index], self.scores[index] = replace(point, value=value), value
 
-    def fit_grid(self, starts: Array) -> list[Point]:
+    def fit_grid(self, starts: Array) -> list[Array]:
         """Fit the first grid. Returns the maxima that lie beyond the losses, to which the family's starts lead."""
         losses, likelihood = self.losses, self.space.likelihood
         ranks = np.searchsorted(np.cumsum(losses.w), np.linspace(0, 1 - 1e-9, _GRID) * losses.n)
@@ -112,7 +122,7 @@ class _KinkProfile:
         tied = tied[losses.w[tied] > 2 * np.median(losses.w)]
         grid = np.arange(losses.x.size) if losses.x.size <= _ALL_FITTED else np.union1d(ranks, tied)
         rough = self._condensed(grid, _ROUGH)
-        f, name = self._objective(rough), likelihood.free[self.j].name
+        f, name = self.objective(rough), likelihood.free[self.j].name
 
         def offered(x: float) -> Array:
             if not self.others:
@@ -131,11 +141,11 @@ class _KinkProfile:
             order = np.lexsort((-f(u), u[:, self.j]))
             kept = order[np.append(True, np.diff(u[order, self.j]) != 0) | np.isin(owners[order], tied)]
             u, owners = u[kept], owners[kept]
-        ends = maximise(f, u, self.others, rounds=12, tolerance=0.02, give_up_below=10)
+        ends = maximise(f, u, self.others, rounds=12, tolerance=_ROUGH_FIT, give_up_below=_HOPELESS)
         self._record(owners[owners >= 0], [end for end, owner in zip(ends, owners, strict=True) if owner >= 0])
         return self._beyond_losses(ends, f)
 
-    def _beyond_losses(self, ends: Sequence[Point], f: Objective) -> list[Point]:
+    def _beyond_losses(self, ends: Sequence[Point], f: Objective) -> list[Array]:
         """Free iterations from the peaks of the profile that lie at or beyond the first or the last loss."""
         best = {p.u[self.j]: p for p in sorted(ends, key=lambda p: (p.u[self.j], p.value))}
         values = np.array([-np.inf, *(p.value for p in best.values()), -np.inf])
@@ -147,9 +157,8 @@ class _KinkProfile:
         if not u.size:
             return []
         u[:, self.j] += _BESIDE * np.where(u[:, self.j] <= first, -1, 1)
-        points = maximise(f, u, range(u.shape[1]), rounds=20, tolerance=1e-3, unfold=self.space.unfold)
-        values = self.space.objective(self.data)(np.array([p.u for p in points]))
-        return [replace(p, value=value, converged=False) for p, value in zip(points, values, strict=True)]
+        points = maximise(f, u, range(u.shape[1]), rounds=20, tolerance=_ROUGH_FIT / 20, unfold=self.space.unfold)
+        return [point.u for point in points]
 
     def _promising(self, known: Array, most: int, margin: float = _MARGIN) -> tuple[Array, int]:
         """Up to `most` losses, evenly spread, from the gaps between `known` ones that may hold the best; of how many.
@@ -174,14 +183,15 @@ class _KinkProfile:
 
     def _fit(self, indices: Array, size: int, tolerance: float) -> None:
         """Fit the other coordinates at these losses, from the likeliest of their neighbours' and the mean of those."""
-        known, f = np.array(sorted(self.fitted)), self._objective(self._condensed(indices, size))
+        known, f = np.array(sorted(self.fitted)), self.objective(self._condensed(indices, size))
         above = np.minimum(np.searchsorted(known, indices), known.size - 1)
         neighbours = [[self.fitted[known[i]] for i in side] for side in (above, np.maximum(above - 1, 0))]
         u = np.array([self._between(indices), *([point.u for point in side] for side in neighbours)])
         u[..., self.j] = self.kinks[indices]
         u = u[f(u.reshape(-1, u.shape[-1])).reshape(3, -1).argmax(axis=0), np.arange(indices.size)]
         axes = np.array([point.axes for point in neighbours[0]]) if self.others else None
-        self._record(indices, maximise(f, u, self.others, axes=axes, rounds=10, tolerance=tolerance, give_up_below=3))
+        ends = maximise(f, u, self.others, axes=axes, rounds=10, tolerance=tolerance, give_up_below=_MARGIN)
+        self._record(indices, ends)
 
     def refine(self) -> None:
         """Fit more losses where the profile may be highest, for as long as that narrows the search."""
@@ -190,11 +200,11 @@ class _KinkProfile:
             fresh, count = self._promising(np.array(sorted(self.fitted)), _REFINEMENT)
             if not count or count > before / 2 or (count <= _SCORED * 3 and before < np.inf):
                 return
-            self._fit(fresh, _ROUGH, tolerance=0.02)
+            self._fit(fresh, _ROUGH, tolerance=_ROUGH_FIT)
             before = count
 
-    def best(self) -> Point:
-        """Score the losses that are left, and fit the leaders in full, until the leader is one that has been."""
+    def best(self) -> int:
+        """The index of the best loss. Those that are left are scored, and the leaders fitted until one stays first."""
         polished = np.zeros(self.kinks.size, dtype=bool)
         margin = _MARGIN
         for _ in range(_MOST_PASSES):
@@ -208,10 +218,13 @@ class _KinkProfile:
             if polished[order[0]]:
                 break
             leaders = np.sort(order[~polished[order]][:_POLISHED])
-            self._fit(leaders, _CLOSE, tolerance=1e-4)
+            self._fit(leaders, _CLOSE, tolerance=_POLISH)
             polished[leaders] = True
             self._score(np.sort(order[~polished[order]]))
-        return max(self.fitted.values(), key=lambda point: point.value)
+        return self._leader()
+
+    def _leader(self) -> int:
+        return max(self.fitted, key=lambda index: self.fitted[index].value)
 
     def _roughness(self) -> float:
         """How far the scores near the best stand from the line between their neighbours, at most."""
@@ -229,8 +242,8 @@ class _KinkProfile:
     def _score(self, indices: Array) -> None:
         """The error of condensing is nearly the same at all these losses, so it is measured at the best fitted."""
         if indices.size:
-            top = max(self.fitted, key=lambda index: self.fitted[index].value)
-            f = self._objective(self._condensed(np.union1d(indices, top), _CLOSE))
+            top = self._leader()
+            f = self.objective(self._condensed(np.union1d(indices, top), _CLOSE))
             values = f(np.vstack([self._between(indices), self.fitted[top].u]))
             self.scores[indices] = np.fmax(self.scores[indices], values[:-1] - values[-1] + self.fitted[top].value)
 

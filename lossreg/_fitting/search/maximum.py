@@ -73,8 +73,9 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
     everything = range(len(likelihood.free))
     kinked = next((j for j in everything if likelihood.free[j].search == "kinks" and data.exact.n), None)
     fine = condense(likelihood, data, FINE)
-    share = min(MOST_WEIGHT / data.recorded.n, 1.0) if kinked is None else 1.0
-    medium = condense(likelihood, fine, MEDIUM).weighted(share)
+    share = min(MOST_WEIGHT / data.recorded.n, 1.0)
+    unweighted = condense(likelihood, fine, MEDIUM)
+    medium = unweighted.weighted(share)
     coarse = medium if medium.size < 2 * COARSE else condense(likelihood, medium, COARSE)
     rows = starting_rows(likelihood, coarse)
     if not len(rows):
@@ -87,9 +88,9 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
     if kinked is None:
         smooth = local_maxima(space, starts, coarse, medium, fine, blind=not likelihood.starts(coarse))
         candidates: list[tuple[Point, Sequence[int]]] = [(point, everything) for point in smooth]
-    else:  # the kinks are at the losses themselves, so those cannot be condensed
-        medium = replace(medium, exact=data.exact.merged())
-        candidates = with_kinks(space, kinked, medium, starts)
+    else:  # the kinks are at the losses themselves, so those are condensed around each in turn
+        exact = replace(unweighted, exact=data.exact.merged())
+        candidates, medium = with_kinks(space, kinked, exact, starts, FINE, share)
     result, free = _highest(space, medium, candidates, starts[0], fine)
     if result is None:
         return Outcome(space.params(starts[0]), np.inf, spike=True)
@@ -99,10 +100,11 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
         return Outcome(space.params(result.point.u), result.point.value / share, result.diverging)
     if medium is data:
         return _outcome(space, result.point, data)
-    if kinked is not None:  # only the tails were condensed, and a kink leaves the maximum no more exact than this
-        if abs((outcome := _outcome(space, result.point, data)).loglik - result.point.value) < _CONDENSING_ERROR:
+    if kinked is not None:  # its data were fine already, and a kink leaves the maximum no more exact than this
+        outcome = _outcome(space, result.point, data)
+        if share == 1 and abs(outcome.loglik - result.point.value) < _CONDENSING_ERROR:
             return outcome
-        fine = replace(fine, exact=medium.exact)
+        fine = replace(fine, exact=medium.weighted(1 / share).exact)
     return polish(space, result.point, free, data, fine)
 
 
