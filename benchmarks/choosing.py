@@ -45,7 +45,7 @@ def _mixture_shortfall(x: np.ndarray, params: Sequence[float]) -> float:
 
 
 def _crack_losses(rng: np.random.Generator) -> Losses:
-    return Losses("gcr_t", _STUDENT, lr.model("gcr_t", *_STUDENT).rvs(2_000, seed=rng), 1e-9)
+    return Losses("gcr_t", _STUDENT, lr.model("gcr_t", *_STUDENT).rvs(2_000, seed=rng), 0.0)
 
 
 def _interval(case: Losses) -> tuple[lr.Fit, tuple[float, float]]:

@@ -105,7 +105,9 @@ def crack_loglik(case: Losses, alpha: float, beta: float, p: float, nu: float) -
         lean = (1 - 2 * p) * alpha * z / np.hypot(alpha * z, 2)
         return (1 + lean) * (1 + z * z / nu) ** (-(nu + 1) / 2)
 
-    mass = baseline.pdf(0) * integrate.quad(in_z, score(case.threshold), np.inf, epsrel=1e-12)[0]
+    mass = 1.0
+    if case.threshold:
+        mass = baseline.pdf(0) * integrate.quad(in_z, score(case.threshold), np.inf, epsrel=1e-12)[0]
     x = case.x
     terms = np.log((p * beta / x + 1 - p) / (alpha * np.sqrt(beta * x))) + baseline.logpdf(score(x))
     return float(terms.sum() - x.size * np.log(mass))
