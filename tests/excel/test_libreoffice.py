@@ -24,12 +24,12 @@ def test_build_pins_the_interpreter_and_has_every_function(run):
     files = parts(Path("mine.oxt").read_bytes())
     settings = json.loads(files["settings.json"])
     assert settings["command"][:3] == ["/opt/Zoë's/python", "-E", "-P"]
-    assert list(settings["functions"]) == names
+    assert settings["functions"] == names
     assert b" FIT_RAYLEIGH(" in files["functions.idl"]
     for name, content in files.items():
         if name.endswith(".py"):
             ast.parse(content, feature_version=(3, 8))
-        elif content.startswith(b"<?xml"):
+        elif content.startswith(b"<"):
             ElementTree.fromstring(content)
     assert "--force" in run("libreoffice", "build", "--output", "mine.oxt")[1]
 
@@ -68,7 +68,7 @@ def test_a_folder_cannot_supply_the_workers_code(tmp_path, monkeypatch):
     (tmp_path / "numpy.py").write_text("raise SystemExit")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    worker = component.Worker(oxt.settings(sys.executable)["command"])
+    worker = component.Worker(oxt.command(sys.executable))
     try:
         assert component.call(worker, "LOSS_MEAN", ((("loss",), (1.0,), ("",), (4.0,)),)) == ((2.5,),)
         assert math.isnan(component.call(worker, "FIT_GONE", ())[0][0])

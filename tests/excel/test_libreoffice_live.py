@@ -10,7 +10,7 @@ from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
 import lossreg as lr
 from excel.books import EXAMPLES, LOSSES, Calculated, edit, make
-from excel.live import MODEL, ROOT, SEARCHED, cases, check
+from excel.live import MODEL, ROOT, SEARCHED, cases, check, run
 from excel.office import ordinary_user
 from lossreg_excel._functions import functions
 
@@ -173,6 +173,18 @@ def test_a_worker_that_cannot_start_is_tried_once(user):
     finally:
         (user.home / "broken").unlink()
     assert len(starts(user)) == before + 1
+
+
+def test_other_workbooks_do_not_load_python(user):
+    """Without the guard that `install` writes, LibreOffice's Python crashes in an activated environment."""
+    (guard,) = user.python.parents[1].rglob("lossreg-libreoffice.pth")
+    (user.home / "other.xlsx").write_bytes(make({"A1": "=1+2"}))
+    hidden = guard.rename(guard.with_suffix(".hidden"))
+    try:
+        run("soffice", "--headless", "--convert-to", "csv", "other.xlsx", **user.options)
+    finally:
+        hidden.rename(guard)
+    assert (user.home / "other.csv").exists()
 
 
 def test_doctor_and_uninstall(user):

@@ -128,49 +128,17 @@ def _error(code: str) -> float:
 def _register(settings: dict[str, Any]) -> Any:
     """The add-in, in the form that LibreOffice's loader asks for."""
     import unohelper
-    from com.sun.star.lang import Locale, XServiceName
-    from com.sun.star.sheet import LocalizedName, XAddIn, XCompatibilityNames
+    from com.sun.star.lang import XServiceName
     from org.lossreg import XFunctions
 
-    table = settings["functions"]
     worker = Worker(settings["command"])
-    english = Locale("en", "US", "")
 
-    class Functions(unohelper.Base, XFunctions, XAddIn, XServiceName, XCompatibilityNames):  # type: ignore[misc]
+    class Functions(unohelper.Base, XFunctions, XServiceName):  # type: ignore[misc]
         def __init__(self, context: Any) -> None:
-            self.locale = english
+            pass
 
         def getServiceName(self) -> str:
             return settings["service"]
-
-        def setLocale(self, locale: Any) -> None:
-            self.locale = locale
-
-        def getLocale(self) -> Any:
-            return self.locale
-
-        def getProgrammaticFuntionName(self, name: str) -> str:  # The misspelling is LibreOffice's.
-            return name
-
-        def getDisplayFunctionName(self, name: str) -> str:
-            return name
-
-        def getFunctionDescription(self, name: str) -> str:
-            return table[name]["help"]
-
-        def getDisplayArgumentName(self, name: str, index: int) -> str:
-            return table[name]["arguments"][index][0]
-
-        def getArgumentDescription(self, name: str, index: int) -> str:
-            return table[name]["arguments"][index][1]
-
-        def getProgrammaticCategoryName(self, name: str) -> str:
-            return "Add-In"
-
-        getDisplayCategoryName = getProgrammaticCategoryName
-
-        def getCompatibilityNames(self, name: str) -> tuple[Any, ...]:
-            return (LocalizedName(english, name),)
 
     def method(name: str) -> Any:
         def function(self: Any, *arguments: Any) -> Any:
@@ -180,10 +148,10 @@ def _register(settings: dict[str, Any]) -> Any:
 
         return function
 
-    for name in table:
+    for name in settings["functions"]:
         setattr(Functions, name, method(name))
     helper = unohelper.ImplementationHelper()
-    helper.addImplementation(Functions, "org.lossreg.Functions", ("com.sun.star.sheet.AddIn",))
+    helper.addImplementation(Functions, "org.lossreg.Functions", (settings["service"],))
     return helper
 
 

@@ -22,6 +22,7 @@ SYMPTOMS = {
     " may not be allowed to start it.",
     "Only the first cell of a table": "Select a range for the table, and enter the formula with Ctrl+Shift+Enter.",
     "#VALUE! for an argument of 0": 'Calc passes a blank cell as 0, so some zeros are refused. Write "0" in quotes.',
+    "A crash, when started from a terminal": "Deactivate the virtual environment, or start it from the desktop.",
     "Err:504": "A range in the formula holds an error.",
 }
 
@@ -58,7 +59,7 @@ def examine(folder: str | None, *, shared: bool) -> Iterator[Finding]:
 
 
 def _try_worker() -> Finding:
-    worker = component.Worker(oxt.settings(sys.executable)["command"])
+    worker = component.Worker(oxt.command(sys.executable))
     try:
         worker.ask(["LOSS_MEAN", [_MODEL]])
     except component.Unavailable as reason:
@@ -81,7 +82,7 @@ def _try_calc(office: Office) -> Iterator[Finding]:
     if Path(python) != Path(sys.executable):
         state = "is not this Python" if os.path.isfile(python) else "no longer exists"
         yield Finding(f"It starts {python}, which {state}.", _REINSTALL)
-    elif built_for != oxt.settings(sys.executable)["fingerprint"]:
+    elif built_for != oxt.fingerprint():
         yield Finding("lossreg or its plugins have changed since it was built.", _REINSTALL)
     else:
         yield Finding("It starts this Python, and has all of its functions.")

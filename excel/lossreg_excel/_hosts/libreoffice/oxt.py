@@ -1,113 +1,105 @@
-"""The extension's file, written from the table of functions. LibreOffice reads the interface from IDL text."""
+"""The extension's file: the templates in parts/, and what is written from the table of functions.
+
+The functions are declared in Calc's configuration, so that LibreOffice loads its Python only when one is called.
+"""
 
 import hashlib
 import json
 import re
 from importlib.resources import files
-from typing import Any
+from string import Template
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 from lossreg import __version__
-from lossreg_excel._functions import functions
+from lossreg_excel._functions import Function, functions
 from lossreg_excel._hosts.interpreter import OPTIONS, check_interpreter
 from lossreg_excel._hosts.package import pack
 
 IDENTIFIER = "org.lossreg.calc"
-
 # Calc saves a function behind the name of its service. This one is Excel's own prefix for an add-in's function.
 SERVICE = "_xludf"
+
+_TEMPLATES = (
+    "META-INF/manifest.xml",
+    "description.xml",
+    "lossreg.components",
+    "events.xcu",
+    "Lossreg/script.xlb",
+    "Lossreg/Opening.xba",
+)
 _NAME_IN_IDL = re.compile(r"[A-Z](_?[A-Z0-9])*")
-
-_MANIFEST = """\
-<?xml version="1.0" encoding="UTF-8"?>
-<manifest:manifest xmlns:manifest="http://openoffice.org/2001/manifest">
-  <manifest:file-entry manifest:full-path="functions.idl"
-    manifest:media-type="application/vnd.sun.star.uno-typelibrary;type=RDB"/>
-  <manifest:file-entry manifest:full-path="lossreg.components"
-    manifest:media-type="application/vnd.sun.star.uno-components"/>
-  <manifest:file-entry manifest:full-path="jobs.xcu"
-    manifest:media-type="application/vnd.sun.star.configuration-data"/>
-</manifest:manifest>
-"""
-
-_DESCRIPTION = f"""\
-<?xml version="1.0" encoding="UTF-8"?>
-<description xmlns="http://openoffice.org/extensions/description/2006">
-  <identifier value="{IDENTIFIER}"/>
-  <version value="{__version__}"/>
-  <display-name><name lang="en">lossreg: loss distributions, tail risk and capital</name></display-name>
-</description>
-"""
-
-_COMPONENTS = """\
-<?xml version="1.0" encoding="UTF-8"?>
-<components xmlns="http://openoffice.org/2010/uno-components">
-  <component loader="com.sun.star.loader.Python" uri="./lossreg_component.py">
-    <implementation name="org.lossreg.Functions"><service name="com.sun.star.sheet.AddIn"/></implementation>
-  </component>
-  <component loader="com.sun.star.loader.Python" uri="./lossreg_opening.py">
-    <implementation name="org.lossreg.Opening"><service name="org.lossreg.Opening"/></implementation>
-  </component>
-</components>
-"""
-
-_JOBS = """\
-<?xml version="1.0" encoding="UTF-8"?>
-<oor:component-data xmlns:oor="http://openoffice.org/2001/registry" oor:name="Jobs" oor:package="org.openoffice.Office">
-  <node oor:name="Jobs">
-    <node oor:name="org.lossreg.Opening" oor:op="replace">
-      <prop oor:name="Service"><value>org.lossreg.Opening</value></prop>
-      <prop oor:name="Context"><value>com.sun.star.sheet.SpreadsheetDocument</value></prop>
-    </node>
-  </node>
-  <node oor:name="Events">
-    <node oor:name="OnLoadFinished" oor:op="fuse">
-      <node oor:name="JobList"><node oor:name="org.lossreg.Opening" oor:op="replace"/></node>
-    </node>
-  </node>
-</oor:component-data>
-"""
-
-
-def settings(python: str) -> dict[str, Any]:
-    """All that the part inside Calc knows: what to start, and each function's help."""
-    check_interpreter(python)
-    chosen = {
-        "service": SERVICE,
-        "command": [python, *OPTIONS, "-m", f"{__package__}.worker"],
-        "functions": {
-            name: {"help": function.help, "arguments": [[each.name, each.help] for each in function.arguments]}
-            for name, function in functions().items()
-            if _NAME_IN_IDL.fullmatch(name)
-        },
-    }
-    return {**chosen, "fingerprint": hashlib.sha256(json.dumps([chosen, _scripts()]).encode()).hexdigest()}
 
 
 def build(python: str) -> bytes:
     """An extension with the registered families' functions, which runs them in the interpreter at this path."""
-    chosen = settings(python)
-    parts = {
-        "META-INF/manifest.xml": _MANIFEST,
-        "description.xml": _DESCRIPTION,
-        "functions.idl": _interface(chosen["functions"]),
-        "lossreg.components": _COMPONENTS,
-        "jobs.xcu": _JOBS,
-        **_scripts(),
-        "settings.json": json.dumps(chosen, indent=1),
+    parts = _parts()
+    settings = {
+        "service": SERVICE,
+        "command": command(python),
+        "functions": list(_table()),
+        "fingerprint": fingerprint(),
     }
-    return pack({name: text.encode() for name, text in parts.items()})
+    return pack({name: text.encode() for name, text in {**parts, "settings.json": json.dumps(settings)}.items()})
 
 
-def _scripts() -> dict[str, str]:
+def command(python: str) -> list[str]:
+    """The worker's command line."""
+    check_interpreter(python)
+    return [python, *OPTIONS, "-m", f"{__package__}.worker"]
+
+
+def fingerprint() -> str:
+    """A text that changes whenever the extension would have to be built again for the same Python."""
+    return hashlib.sha256(json.dumps(_parts()).encode()).hexdigest()
+
+
+def _table() -> dict[str, Function]:
+    return {name: function for name, function in functions().items() if _NAME_IN_IDL.fullmatch(name)}
+
+
+def _parts() -> dict[str, str]:
+    table, folder = _table(), files(__package__)
+    values = {"identifier": IDENTIFIER, "version": __version__, "service": SERVICE, "names": "|".join(table).lower()}
     return {
-        f"lossreg_{name}": (files(__package__) / name).read_text("utf-8") for name in ("component.py", "opening.py")
+        **{name: Template((folder / "parts" / name).read_text("utf-8")).substitute(values) for name in _TEMPLATES},
+        "functions.idl": _interface(table),
+        "functions.xcu": _configuration(table),
+        "lossreg_component.py": (folder / "component.py").read_text("utf-8"),
     }
 
 
-def _interface(table: dict[str, Any]) -> str:
-    """Every argument has the type `any`, the only one that takes a number, a text, a range or nothing."""
+def _interface(table: dict[str, Function]) -> str:
+    """LibreOffice reads IDL text. Only the type `any` takes a number, a text, a range or nothing."""
     lines = ["module org { module lossreg { interface XFunctions {"]
     for name, function in table.items():
-        arguments = ", ".join(f"[in] any argument{at}" for at in range(len(function["arguments"])))
+        arguments = ", ".join(f"[in] any {_parameter(at)}" for at in range(len(function.arguments)))
         lines.append(f"    sequence< sequence< any > > {name}({arguments});")
     return "\n".join([*lines, "}; }; };\n"])
+
+
+def _configuration(table: dict[str, Function]) -> str:
+    """Each function's name and help."""
+
+    def node(parent: Element, name: str, **texts: str) -> Element:
+        child = SubElement(
+            parent, "node", {"oor:name": name, **({"oor:op": "replace"} if texts or name == SERVICE else {})}
+        )
+        for key, text in texts.items():
+            value = SubElement(SubElement(child, "prop", {"oor:name": key}), "value", {"xml:lang": "en-US"})
+            value.text = "".join(character if character.isprintable() else " " for character in text)
+        return child
+
+    schema = {"oor:name": "CalcAddIns", "oor:package": "org.openoffice.Office"}
+    root = Element("oor:component-data", {"xmlns:oor": "http://openoffice.org/2001/registry", **schema})
+    listing = node(node(node(root, "AddInInfo"), SERVICE), "AddInFunctions")
+    for name, function in table.items():
+        entry = node(listing, name, DisplayName=name, CompatibilityName=name, Description=function.help)
+        parameters = node(entry, "Parameters")
+        for at, argument in enumerate(function.arguments):
+            node(parameters, _parameter(at), DisplayName=argument.name, Description=argument.help)
+    return tostring(root, encoding="unicode")
+
+
+def _parameter(position: int) -> str:
+    """A name that sorts in the order of the arguments."""
+    return f"argument{position:02}"
