@@ -33,8 +33,8 @@ Public Function CallPython(ByVal udf As String, ByVal given As Variant, Optional
         On Error GoTo unreachable
     End If
     values = ValuesOf(given)
-    ' No workbook is passed, since xlwings would search its sheets for Python code.
-    result = PythonServer().CallUDF("lossreg_excel.udfs", CStr(udf), values)
+    ' No workbook is passed, since xlwings would search its sheets for Python code. The brackets pass a copy.
+    result = PythonServer().CallUDF("lossreg_excel.udfs", CStr(udf), (values))
     CallPython = AsCells(result, udf)
 unreachable:
 End Function
