@@ -5,6 +5,7 @@ import logging
 import pickle
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ Progress = Callable[[int], object]
 _LARGEST_BATCH = 20
 _BATCHES_WANTED = 64  # several for each core of a large machine, so that all finish at about the same time
 _BATCHES_IN_FLIGHT = 256  # enough to keep a cluster busy, without a future in memory for every batch
-_WAIT_SECONDS = 0.2  # Windows delivers Ctrl-C only between waits
+_WAIT_SECONDS = 0.2  # Ctrl-C takes effect between waits
 _CONNECT_SECONDS = 10
 _MOST_WORKERS_ON_WINDOWS = 61  # ProcessPoolExecutor refuses more there
 
@@ -52,20 +53,48 @@ def run(
     starts = iter(range(0, len(items), size))
     running: dict[futures.Future[list[Result]], int] = {}
     batches: dict[int, list[Result]] = {}
+    with _interrupts_deferred() as interrupts:
+        try:
+            while not interrupts:
+                for start in itertools.islice(starts, _BATCHES_IN_FLIGHT - len(running)):
+                    running[executor.submit(_run_batch, task, items[start : start + size])] = start
+                if not running:
+                    break
+                for future in futures.wait(running, _WAIT_SECONDS, futures.FIRST_COMPLETED).done:
+                    batch = batches[running.pop(future)] = future.result()
+                    report(len(batch))
+        except futures.BrokenExecutor as error:
+            raise LossregError("A worker died, perhaps for lack of memory. Try fewer workers.") from error
+        finally:
+            for future in running:
+                future.cancel()
+    return [result for start in sorted(batches) for result in batches[start]]
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[list[int]]:
+    """Gives a list that Ctrl-C adds to, and raises it on leaving. A second Ctrl-C is raised at once.
+
+    Raised at any moment, it could fall inside `futures.wait` and leave futures locked, which hangs their executor.
+    """
+    interrupts: list[int] = []
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield interrupts
+        return
+
+    def defer(number: int, _: object) -> None:
+        if interrupts:
+            raise KeyboardInterrupt
+        interrupts.append(number)
+
+    signal.signal(signal.SIGINT, defer)
     try:
-        while True:
-            for start in itertools.islice(starts, _BATCHES_IN_FLIGHT - len(running)):
-                running[executor.submit(_run_batch, task, items[start : start + size])] = start
-            if not running:
-                return [result for start in sorted(batches) for result in batches[start]]
-            for future in futures.wait(running, timeout=_WAIT_SECONDS, return_when=futures.FIRST_COMPLETED).done:
-                batch = batches[running.pop(future)] = future.result()
-                report(len(batch))
-    except futures.BrokenExecutor as error:
-        raise LossregError("A worker died, perhaps for lack of memory. Try fewer workers.") from error
+        yield interrupts
     finally:
-        for future in running:
-            future.cancel()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if interrupts:
+            raise KeyboardInterrupt
 
 
 class _Worker:
