@@ -11,6 +11,7 @@ import numpy as np
 
 import lossreg as lr
 from lossreg_excel._cells import MAX_ROWS, MAX_TEXT, CellError, Grid, is_blank, shape
+from lossreg_excel._functions import reading
 
 # One call at a time: a fit that several threads want is made once, and no plugin has to be thread-safe.
 _ONE_CALL = threading.RLock()
@@ -89,7 +90,10 @@ class Function:
         values, spread = [], False
         for argument, cells in zip(self.arguments, ranges, strict=True):
             if (len(cells) > 1 or len(cells[0]) > 1) and argument.spreads(cells):
-                each = (attempt(argument.value, [[cell]]) for row in cells for cell in row)
+                as_is = float if argument.read in (reading.number, reading.bound) else None
+                each = (
+                    cell if type(cell) is as_is else attempt(argument.value, [[cell]]) for row in cells for cell in row
+                )
                 values.append(np.fromiter(each, dtype=object).reshape(shape(cells)))
                 spread = True
             else:
