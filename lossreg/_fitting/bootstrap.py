@@ -1,7 +1,7 @@
 """How much any statistic of a fit owes to the luck of the sample."""
 
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -12,8 +12,8 @@ from lossreg._fitting.result import Fit
 
 
 def bootstrap(
-    fit: Fit,
-    statistic: Callable[[Fit], Any],
+    fit: Fit | Mapping[str, Fit],
+    statistic: Callable[[Any], Any],
     replicates: int = 1000,
     seed: int | None = 0,
     parametric: bool = False,
@@ -24,10 +24,11 @@ def bootstrap(
 
     Parameters
     ----------
-    fit : Fit
-        The fit whose uncertainty is wanted.
+    fit : Fit or mapping of Fit
+        The fit whose uncertainty is wanted, or several by name, such as the cells of a portfolio. Each is then
+        refitted to a sample of its own.
     statistic : callable
-        Takes a fit, and gives a number or an array of them.
+        Takes a fit, or a dict of them under the same names, and gives a number or an array of them.
     replicates : int, default 1000
         How many samples to draw.
     seed : int or None, default 0
@@ -56,8 +57,12 @@ def bootstrap(
     >>> low < fit.params["sigma"] < high
     True
     """
-    if not isinstance(fit, Fit):
-        raise LossregError(f"bootstrap needs the result of lossreg.fit, not a {type(fit).__name__}.")
+    fits = dict(fit) if isinstance(fit, Mapping) else fit
+    for each in fits.values() if isinstance(fits, dict) and fits else [fits]:
+        if not isinstance(each, Fit):
+            raise LossregError(
+                f"bootstrap needs the result of lossreg.fit, or a mapping of such, not a {type(each).__name__}."
+            )
     if not callable(statistic):
         raise LossregError(f"statistic={reprlib.repr(statistic)} must be a function of a fit.")
-    return replicate(fit, statistic, replicates, seed, parametric, executor, progress)
+    return replicate(fits, statistic, replicates, seed, parametric, executor, progress)

@@ -103,8 +103,8 @@ class Bootstrap:
 
 
 def replicate(
-    fit: AnyFit,
-    statistic: Callable[[AnyFit], Any],
+    fit: AnyFit | Mapping[str, AnyFit],
+    statistic: Callable[[Any], Any],
     replicates: int,
     seed: int | None,
     parametric: bool,
@@ -112,7 +112,8 @@ def replicate(
     progress: parallel.Progress | None,
 ) -> Bootstrap:
     if parametric:
-        fit.simulate(0)  # If no sample can be drawn, say why at once.
+        for each in fit.values() if isinstance(fit, Mapping) else [fit]:
+            each.simulate(0)  # If no sample can be drawn, say why at once.
     task = partial(_replicate, fit, statistic, parametric, parallel.root_seed(seed))
     outcomes = parallel.run(task, range(parallel.replicate_count(replicates)), executor, progress)
     values = {index: outcome for index, outcome in enumerate(outcomes) if not isinstance(outcome, str)}
@@ -122,9 +123,9 @@ def replicate(
     return Bootstrap(np.array(list(values.values())), np.array(list(values), dtype=int), dict(failures.most_common()))
 
 
-def refitted(fit: AnyFit, parametric: bool, seed: int, index: int) -> AnyFit | str:
+def refitted(fit: AnyFit, parametric: bool, seed: int, *index: int) -> AnyFit | str:
     """The fit of one replicate, or why it has none. `seed` is from `parallel.root_seed`."""
-    rng = parallel.stream(seed, index)
+    rng = parallel.stream(seed, *index)
     try:
         sample = prepare(**fit.simulate(rng)) if parametric else _resample(fit.sample, rng)
         if sample.covariates is not None and not sample.covariates.has_every_level():
@@ -136,9 +137,20 @@ def refitted(fit: AnyFit, parametric: bool, seed: int, index: int) -> AnyFit | s
         return "the family cannot take the sample"
 
 
-def _replicate(fit: AnyFit, statistic: Callable[[AnyFit], Any], parametric: bool, seed: int, index: int) -> Array | str:
+def _each_refitted(fits: Mapping[str, AnyFit], parametric: bool, seed: int, index: int) -> dict[str, AnyFit] | str:
+    """Several fits, each from a sample of its own."""
+    found = {}
+    for position, (name, fit) in enumerate(fits.items()):
+        if isinstance(again := refitted(fit, parametric, seed, index, position), str):
+            return f"{name}: {again}"
+        found[name] = again
+    return found
+
+
+def _replicate(fit: Any, statistic: Callable[[Any], Any], parametric: bool, seed: int, index: int) -> Array | str:
     """The statistic of one replicate, or why it has none."""
-    if isinstance(again := refitted(fit, parametric, seed, index), str):
+    refit = _each_refitted if isinstance(fit, Mapping) else refitted
+    if isinstance(again := refit(fit, parametric, seed, index), str):
         return again
     try:
         result = statistic(again)

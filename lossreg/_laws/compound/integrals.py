@@ -1,7 +1,7 @@
 """Expectations of any function over ranges of an annual loss, gathered window by window from the centre outward.
 
 The continuous part is integrated by parts against the tail probability, which is known to many more digits than the
-density where the law is rough.
+density where the law is rough. The rule is adaptive Gauss-Lobatto quadrature.
 """
 
 import numpy as np
@@ -13,8 +13,8 @@ from lossreg._laws.compound.window import Window
 from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import Array
 
-_NEGLIGIBLE = 1e-9
-_MOST_PANELS = 2**14
+_NEGLIGIBLE = 1e-9  # of an integral: the walk outward stops here, a hundred times below what a window aims at
+_MOST_PANELS, _MOST_SPLITS = 2**14, 40  # so many panels are noise, and 4^-40 of a piece is below rounding
 
 
 def integrate(year: Year, log_h: LogFunction, a: Array, b: Array) -> Array:
@@ -134,13 +134,13 @@ class _Walk:
 
         piece = np.arange(owner.size)
         whole = self._over_panels(window, owner, left, right)[0]
-        for depth in range(41):
+        for depth in range(_MOST_SPLITS + 1):
             (left, right), piece = panels.divide(left, right, 4), np.repeat(piece, 4)
             parts, doubts = self._over_panels(window, owner[piece], left, right)
             change = np.abs(parts.reshape(2, -1, 4).sum(axis=2) - whole)
             allowed = 0.01 * _NEGLIGIBLE * np.abs(self.total[:, owner] + sums + by_piece(parts, piece))[:, piece[::4]]
             rough = np.any(change > allowed + doubts.reshape(2, -1, 4).sum(axis=2), axis=0)
-            if depth == 40 or 4 * np.count_nonzero(rough) > _MOST_PANELS:
+            if depth == _MOST_SPLITS or 4 * np.count_nonzero(rough) > _MOST_PANELS:
                 error += by_piece(change * rough, piece[::4])
                 rough[:] = False
             rough = np.repeat(rough, 4)

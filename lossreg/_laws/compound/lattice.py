@@ -24,6 +24,7 @@ from lossreg._numerics.arrays import EPS, Array
 # Summing up from zero: the period over the range wanted, and the log of the damping across a period. They balance what
 # wraps round, exp(-20), against rounding magnified by exp(20 / 1.7). That leaves a tail above exp(-12) its digits.
 _DAMPED_PERIOD, _DAMPING, _LEAST_DAMPED_TAIL = 1.7, 20.0, -12.0
+_FFT_NOISE = 1e-15  # of one value, relative to the sum of them all
 _FREQUENCIES_AT_ONCE = 2**16
 
 
@@ -128,7 +129,7 @@ class Lattice:
     @cached_property
     def losses(self) -> list[float]:
         """How many of each part's atoms make up a year near the point."""
-        growths = [(part.term, part.atomic_growth(self.tilt.saddle)) for part in self.parts]
+        growths = [(part.term, float(part.atomic_growth(self.tilt.saddle))) for part in self.parts]
         return [term.count.tilted_mean(u) * (u + term.nonzero) / max(1 + u, 1e-300) for term, u in growths]
 
     @property
@@ -170,7 +171,7 @@ class Lattice:
         return Table(x, mass, self.point, self._side, self.displacement, noise)
 
     @property
-    def _totals(self) -> list[float]:
+    def _totals(self) -> list[Array]:
         return [part.atomic_growth(0.0) for part in self.parts]
 
     @property
@@ -182,7 +183,12 @@ class Lattice:
     def companions(self, chosen: Sequence[Capped]) -> Iterator[tuple[Array, Array]]:
         """For a loss of each chosen part, the sums of the other losses, with their chances times the part's rate."""
         whole = self._log_spectrum()
-        return (self._invert(self._slope(whole, part)) for part in chosen)
+        for part in chosen:
+            spectrum = self._slope(whole, part)
+            x, weight = self._invert(spectrum)
+            theta, log_unit = self._damping
+            kept = np.log(np.abs(weight)) + theta * x - log_unit > np.log(_FFT_NOISE * abs(spectrum[0]))
+            yield x[kept], weight[kept]
 
     def weighted_tables(self) -> Iterator[Table | None]:
         """For each part that has atoms, the table with each year weighted by the sum of that part's losses."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lossreg._errors import AccuracyError, LossregError
-from lossreg._laws.base import NO_POINTS, Law, LogFunction
+from lossreg._laws.base import LEVEL_ROUNDING, NO_POINTS, Law, LogFunction
 from lossreg._laws.compound import allocation, integrals, moments, tails
 from lossreg._laws.compound.layers import layers
 from lossreg._laws.compound.multiples import Multiples
@@ -20,13 +20,15 @@ from lossreg._plugins.declarations import Tail
 _LOSSES_AT_ONCE = 2**20
 _MOST_LOSSES = 1e11  # about an hour of drawing
 _HIGHEST_EXACT_MOMENT = 100  # beyond which the factorials of its series leave the floats
-_ROUGH = 1e-3  # the error allowed of a rough quantile, which is mostly a hundred times less
+# The tolerances of rough answers, which aim at a hundredth of them.
+_ROUGH_QUANTILE, _ROUGH_PROBABILITY = 2e-3, 0.03
 _LOG_UNDERFLOW = -745
+_LOG_FAINT_KINK = -28  # 1e-12: a year of one loss is then too rare for its kinks to disturb an integral
 
 
 class Compound(Law):
     def __init__(self, terms: Sequence[Term]) -> None:
-        self.terms, self._year = tuple(terms), Year(terms)
+        self.terms, self._year = tuple(terms), Year(terms, tails.AMOUNT)
         self.lo, self.hi = self._year.lo, self._year.hi
         self._atomic_losses = any(term.severity.has_atoms for term in terms)
         self.discrete = self._year.discrete and self._multiples is not None
@@ -55,11 +57,10 @@ class Compound(Law):
         return patch(values, ~only_zero, lambda x: np.log(self._probability(x, upper=False)), x)
 
     def _probability(self, x: Array, upper: bool, absolute: bool = False, rough: bool = False) -> Array:
+        year = Year(self.terms, _ROUGH_PROBABILITY) if rough else self._year
         inside = (x >= self.lo if self.has_atoms else x > self.lo) & (x < self.hi)
         values = ((x < self.hi) == upper).astype(float)
-        return patch(
-            values, inside & np.isfinite(x), lambda x: tails.probability(self._year, x, upper, absolute, rough), x
-        )
+        return patch(values, inside & np.isfinite(x), lambda x: tails.probability(year, x, upper, absolute, rough), x)
 
     def pdf(self, x: Array) -> Array:
         return self._pdf(x, absolute=True)
@@ -92,13 +93,13 @@ class Compound(Law):
 
     def rough_quantile(self, q: Array, upper: bool) -> Array:
         """The same with fewer digits, for a table."""
-        return quantiles(self._year, q, upper, tolerance=_ROUGH)[0]
+        return quantiles(Year(self.terms, _ROUGH_QUANTILE), q, upper)[0]
 
     def value_at_risk(self, level: float) -> tuple[float, float]:
         """The quantile at a level strictly between 0 and 1, and a bound on its error."""
         upper = level > 0.5
         with np.errstate(all="ignore"):
-            x, error = quantiles(self._year, np.array([1 - level + 8e-17 if upper else level]), upper)
+            x, error = quantiles(self._year, np.array([1 - level + LEVEL_ROUNDING if upper else level]), upper)
         return float(x[0]), float(error[0])
 
     def allocate(self, level: float, value_at_risk: float) -> Array:
@@ -175,9 +176,10 @@ class Compound(Law):
 
     def breakpoints(self) -> Array:
         """Some of the severities' own, and their sums in pairs; the kinks of longer sums are milder."""
-        rough = [term.severity for term, log in zip(self.terms, self._year.log_singles, strict=True) if log > -28]
-        if len(self.terms) == 2 and not rough:
-            rough = [term.severity for term in self.terms if term.count.law.hi == 1]
+        rough = [
+            term.severity for term, log in zip(self.terms, self._year.log_singles, strict=True) if log > _LOG_FAINT_KINK
+        ]
+        rough = rough or [term.severity for term in self.terms if term.count.law.hi == 1]
         corners = np.concatenate([NO_POINTS, *([0.0, law.lo, law.hi, *law.breakpoints()[:8]] for law in rough[:4])])
         corners = corners[np.isfinite(corners)]
         return np.unique(np.add.outer(corners, corners))

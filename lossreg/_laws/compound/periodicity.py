@@ -17,9 +17,7 @@ from lossreg._numerics.arrays import Array
 
 _DECAYED = 40  # a ripple of exp(-40) is below rounding
 _SMOOTHING = 4  # a loss so many times the longest spacing comes from a smooth part of its law
-_CHERNOFF_SLACK = (
-    12  # the log of how far a tail may lie below its Chernoff bound; 7 is the most seen at levels to 0.9999
-)
+_CHERNOFF_SLACK = 12  # the log of how far a tail may lie below its bound: a window is replanned from exp(-10) on
 _NONE = np.zeros((2, 0))
 
 

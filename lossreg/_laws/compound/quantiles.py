@@ -1,23 +1,31 @@
-"""Quantiles of an annual loss, each with a bound on its error."""
+"""Quantiles of an annual loss, each with a bound on its error.
+
+Windows are moved until one brackets the level, and the quantile is found in it by repeated multisection. Its error is
+the distance at which the tail differs from the level by more than the tail's own error. The TVaR is the least value of
+x + E[(S - x)+] / (1 - level), which the quantile attains (Rockafellar and Uryasev, 2002).
+"""
 
 import math
 
 import numpy as np
 
 from lossreg._errors import AccuracyError
-from lossreg._laws.compound.tails import AMOUNT, aim, require
+from lossreg._laws.compound.tails import aim, require
 from lossreg._laws.compound.window import Window, window_at
 from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import EPS, Array
 
-_SECTIONS = np.linspace(0, 1, 33)
-_DISTANCES = 1e-9 * 1.5 ** np.arange(40)
+_SECTIONS = np.linspace(0, 1, 33)  # of a window, to see whether it holds the quantile
+_DISTANCES = 1e-9 * 1.5 ** np.arange(40)  # the relative errors that are tried, up to 0.7%
 _LEVELS_AT_ONCE = 2048
+_STEP_SLACK = 1e-9  # the relative error of a lattice's tail, by which a level on a step of the cdf is kept there
+_WELL_INSIDE = 5  # of the tilt's reach of 8, within which a quantile keeps enough digits
+_MOST_MOVES = 200  # ten times what it takes to cross the range of floats and to bisect it
+# Bits of the window's width to which a quantile is bracketed. Interpolation doubles them, unless there are atoms.
+_SMOOTH_BITS, _ATOM_BITS = 15, 25
 
 
-def quantiles(
-    year: Year, q: Array, upper: bool, mean: float | None = None, tolerance: float = AMOUNT
-) -> tuple[Array, Array]:
+def quantiles(year: Year, q: Array, upper: bool, mean: float | None = None) -> tuple[Array, Array]:
     """The least x with sf(x) <= q if `upper`, else with cdf(x) >= q, and its absolute error; for 0 < q <= 1/2.
 
     Given the year's `mean`, the average of the quantiles above x takes the place of x.
@@ -33,7 +41,7 @@ def quantiles(
     x = np.where(pending, x, at_zero)
     asked = 1 - levels if upper else levels
     if year.discrete:  # a level that is exactly a step of the cdf must not be rounded past it
-        levels = levels * (1 + side * 1e-9)
+        levels = levels * (1 + side * _STEP_SLACK)
     while pending.any():
         lead = np.flatnonzero(pending)[np.count_nonzero(pending) // 2]
         window = _find_window(year, levels[lead], side)
@@ -43,16 +51,16 @@ def quantiles(
         if (group := np.flatnonzero(pending)).size > 1:
             inner, outer = window.probability(np.array([window.start, window.end][::side]), side)[0]
             group = group[(levels[group] <= max(inner, levels[lead])) & (levels[group] >= min(outer, levels[lead]))]
-        x[group], error[group] = _refined(window, levels[group], side, mean, tolerance)
-        pending[group] = ~(error[group] <= tolerance * _size(year, x[group]))
+        x[group], error[group] = _refined(window, levels[group], side, mean)
+        pending[group] = ~(error[group] <= year.tolerance * _size(year, x[group]))
         if pending[lead]:
             break
         del window  # before the next is built, since both may be large
-    require("quantile at level" if mean is None else "TVaR at level", asked, _size(year, x), error, tolerance)
+    require("quantile at level" if mean is None else "TVaR at level", asked, _size(year, x), error, year.tolerance)
     return x[which], error[which]
 
 
-def _refined(window: Window, levels: Array, side: int, mean: float | None, tolerance: float) -> tuple[Array, Array]:
+def _refined(window: Window, levels: Array, side: int, mean: float | None) -> tuple[Array, Array]:
     x, error, rough = np.zeros(levels.size), np.zeros(levels.size), np.arange(levels.size)
     while True:
         for first in range(0, rough.size, _LEVELS_AT_ONCE):
@@ -67,8 +75,8 @@ def _refined(window: Window, levels: Array, side: int, mean: float | None, toler
             x[rough] += np.maximum(excess, 0) / above
             error[rough] = error[rough] * slope + doubt / above
         size = _size(window.year, x[rough])
-        smooth = (error[rough] <= aim(window, tolerance) * size) & (
-            error[rough] + window.unresolved <= tolerance * size
+        smooth = (error[rough] <= aim(window) * size) & (
+            error[rough] + window.unresolved <= window.year.tolerance * size
         )
         error[rough] += window.unresolved
         rough = rough[~smooth]
@@ -84,7 +92,7 @@ def _size(year: Year, x: Array) -> Array:
 def _find_window(year: Year, level: float, side: int) -> Window | float:
     """A window that holds the quantile well inside, or the quantile itself if it overflows or underflows."""
     point, low, high = year.guess(level, side > 0), year.lo, year.hi
-    for turn in range(200):
+    for turn in range(_MOST_MOVES):
         if not 1e-290 < year.reach(point) < 1e290:
             return math.inf if point > 1 else 0.0
         window = window_at(year, point)
@@ -98,7 +106,7 @@ def _find_window(year: Year, level: float, side: int) -> Window | float:
             trusted = (error < 0.5 * np.abs(value - level)) | (grid >= year.hi) | (grid < year.lo)
             if short[trusted].any() and not short[trusted].all():
                 crossing = grid[trusted][np.argmin(short[trusted])]
-                if abs((crossing - point) * window.tilt.theta) < 5 or turn > 20:
+                if abs((crossing - point) * window.tilt.theta) < _WELL_INSIDE or turn > _MOST_MOVES // 10:
                     return window
                 point = float(crossing)
                 continue
@@ -126,7 +134,7 @@ def _solve(window: Window, levels: Array, side: int) -> tuple[Array, Array]:
     left, right = np.full(levels.size, window.start), np.full(levels.size, window.end)
     bits = 8 if levels.size <= 8 else 5  # gained in a round; for a few levels, a round costs more than its points
     sections = np.arange(2**bits + 1) / 2**bits
-    for _ in range(0, 25 if window.table or year.floor else 15, bits):
+    for _ in range(0, _ATOM_BITS if window.table or year.floor else _SMOOTH_BITS, bits):
         grid = left[:, None] + (right - left)[:, None] * sections
         gap = side * (window.probability(grid.ravel(), side)[0].reshape(grid.shape) - levels[:, None])
         cell = np.maximum((gap[:, :-1] > 0).sum(axis=1), 1)

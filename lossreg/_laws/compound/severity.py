@@ -23,6 +23,7 @@ _FIRST_PANELS = 48  # enough for the waves of the shortest series, so that it ne
 # share of the mesh's scale. The rule is exact to twice the degree, so its error is about the square of the first.
 _MISFIT, _TINY_AREA = 1e-7, 1e-11
 _MOST_ROUGH_PANELS = 1000
+_TROUGH = 0.5  # of the lower of the peaks on either side; a shallower dip leaves no ripple after a few losses
 
 
 def _exponential_sums(x: Array, weights: Array, theta: Array) -> Array:
@@ -215,7 +216,9 @@ class Mesh:
         x, values = self._x.reshape(self._values.shape)[order], self._values[order]
         mass = (values[:, :-1] - values[:, 1:]).ravel()
         density = np.fmax(mass / (x[:, 1:] - x[:, :-1]).ravel(), 0)
-        deep = density < 0.5 * np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+        deep = density < _TROUGH * np.minimum(
+            np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
+        )
         starts = np.append(0, np.flatnonzero(deep[1:] & ~deep[:-1]) + 1)
         totals = np.add.reduceat(mass, starts)
         real = totals > 1e-6 * totals.sum()  # the others may be rounding

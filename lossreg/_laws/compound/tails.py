@@ -1,4 +1,8 @@
-"""Densities, tail probabilities and expected excesses of an annual loss, at any points inside its support."""
+"""Densities, tail probabilities and expected excesses of an annual loss, at any points inside its support.
+
+Each point is read from a window, which is refined until the error is small enough. Far out in a heavy tail, and close
+to zero, a single loss accounts for the year and gives the answer directly.
+"""
 
 from collections.abc import Callable
 
@@ -12,16 +16,18 @@ from lossreg._numerics.arrays import Array, Function, patch
 
 # The relative errors beyond which an answer is refused. A probability changes about ten times as fast as an amount.
 AMOUNT, PROBABILITY = 1e-5, 1e-4
-_ROUGH = 0.1  # as a tolerance, of which a hundredth is aimed at
+_COSTLY_TERMS = 2**13  # from which a series takes more time than all the rest of a computation
+_FAINT_DENSITY = 1e-5  # of the density nearby: what is left in the gaps of a law whose sums bunch
+_OFF_CENTRE = 2  # in units of 1 / tilt: a point that fails this far from its window's centre gets a window of its own
 _FAINT = 1e-11  # the absolute error allowed of a probability that has no relative accuracy
 
 _Measure = Callable[[Window, Array], tuple[Array, Array]]
 _Remote = Callable[[int, Array], Array | float]
 
 
-def aim(window: Window, tolerance: float = AMOUNT) -> float:
+def aim(window: Window) -> float:
     """The relative error to refine toward. Past a certain cost, meeting the promise with room to spare will do."""
-    return tolerance * (0.01 if window.terms < 2**13 else 0.3)
+    return window.year.tolerance * (0.01 if window.terms < _COSTLY_TERMS else 0.3)
 
 
 def require(what: str, x: Array, value: Array, error: Array, tolerance: float) -> Array:
@@ -37,7 +43,7 @@ def require(what: str, x: Array, value: Array, error: Array, tolerance: float) -
 
 
 def _sweep(
-    year: Year, x: Array, order: int, measure: _Measure, remote: _Remote = lambda *_: 0.0, tolerance: float = AMOUNT
+    year: Year, x: Array, order: int, measure: _Measure, remote: _Remote = lambda *_: 0.0
 ) -> tuple[Array, Array]:
     """A measure and its error at each x, from as few windows as cover them all. It is `remote` past underflow."""
     points, which = np.unique(x, return_inverse=True)
@@ -53,12 +59,12 @@ def _sweep(
         rough = group = np.flatnonzero(pending & (points >= window.start) & (points <= window.end))
         while True:
             value[rough], error[rough] = measure(window, points[rough])
-            rough = rough[error[rough] > aim(window, tolerance) * np.abs(value[rough])]
+            rough = rough[error[rough] > aim(window) * np.abs(value[rough])]
             rough = rough[window.improvable(points[rough], order)]
             if not rough.size or not window.refine():
                 break
-        failed = error[group] > max(AMOUNT, 0.1 * tolerance) * np.abs(value[group])
-        pending[group] = failed & (np.abs((points[group] - point) * window.tilt.theta) > 2)
+        failed = error[group] > year.tolerance * np.abs(value[group])
+        pending[group] = failed & (np.abs((points[group] - point) * window.tilt.theta) > _OFF_CENTRE)
         del window  # before the next is built, since both may be large
     return value[which], error[which]
 
@@ -77,7 +83,7 @@ def _evaluate(
 def probability(year: Year, x: Array, upper: bool, absolute: bool = False, rough: bool = False) -> Array:
     """P(S > x) or P(S <= x). With `absolute`, it is enough for a tiny one to have a tiny error.
 
-    A `rough` one aims at three digits, and is never refused.
+    A `rough` one is never refused.
     """
     side = 1 if upper else -1
 
@@ -98,7 +104,7 @@ def probability(year: Year, x: Array, upper: bool, absolute: bool = False, rough
         x,
         small,
         large,
-        lambda x: _sweep(year, x, TAIL, measure, lambda at, _: float(at != side), _ROUGH if rough else AMOUNT),
+        lambda x: _sweep(year, x, TAIL, measure, lambda at, _: float(at != side)),
     )
     if absolute:
         value, error = np.where(value < error, 0.0, value), np.where(error < _FAINT, 0.0, error)
@@ -110,7 +116,11 @@ def density(year: Year, x: Array, absolute: bool) -> Array:
 
     def measure(window: Window, x: Array) -> tuple[Array, Array]:
         value, error = window.smooth(x, DENSITY)
-        faint = absolute & (error > PROBABILITY * value) & (np.abs(value) + error < 1e-5 * window.usual_density(x))
+        faint = (
+            absolute
+            & (error > PROBABILITY * value)
+            & (np.abs(value) + error < _FAINT_DENSITY * window.usual_density(x))
+        )
         return np.where(faint & (value < error), 0.0, value), np.where(faint, 0.0, error)
 
     def of_one(severity: Law, x: Array) -> Array:

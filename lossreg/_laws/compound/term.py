@@ -138,10 +138,10 @@ class Capped:
     atoms: Atoms | None
     points: Atoms | Mesh
 
-    def atomic_growth(self, theta: float) -> float:
+    def atomic_growth(self, theta: Array | float) -> Array:
         """E[exp(theta X); X is an atom] - 1."""
-        atoms = self.atoms
-        return (float(atoms.growth(np.array(theta)) + atoms.mass.sum()) if atoms else 0.0) - self.term.nonzero
+        atoms, theta = self.atoms, np.asarray(theta)
+        return (atoms.growth(theta) + atoms.mass.sum() if atoms else np.zeros(theta.shape)) - self.term.nonzero
 
     def cap_matters(self, theta: float) -> bool:
         """Whether a year has more than exp(-10) losses at the cap under this tilt."""

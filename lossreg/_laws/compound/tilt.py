@@ -13,14 +13,18 @@ import numpy as np
 from lossreg._errors import AccuracyError
 from lossreg._numerics.arrays import Array
 
-# The logs of how far the tilt may leave rounding errors magnified, and of how small the wrapped mass must be.
-_MAGNIFICATION = 5.0, 2.0  # less far out, where the bounds themselves are loose
-_WRAPPED = -28.0
-_UNDERFLOW = -650.0
-_FIRST_RATES = np.append(0, 2.0 ** np.arange(-2, 12))
+# The log of how far a tilt may leave rounding errors magnified, for a shorter period: about two digits, and one for
+# bounds below exp(_FAR_OUT), which are themselves loose.
+_MAGNIFICATION, _FAR_OUT = (5.0, 2.0), -7
+_WRAPPED = -28.0  # the log of the share of the bound that may wrap round: 7e-13, about the size of those errors
+_UNDERFLOW = -650.0  # leaves room for both above the least float, exp(-708)
+_FIRST_RATES = np.append(0, 2.0 ** np.arange(-2, 12))  # in units of one over the year's spread
+_ROUNDS = 12  # of 14 rates each, which either extend the range or divide it; two or three are usual
 
 REACH = 8
-"""How far from its point a tilt is used, in units of 1 / theta."""
+"""How far from its point a tilt is used, in units of 1 / theta. Up to three digits are lost there."""
+INWARD = 0.6
+"""A window reaches no further down than this share of its point."""
 
 
 @dataclass(frozen=True)
@@ -54,12 +58,12 @@ def choose_tilt(log_mgf: Callable[[Array], Array], x: float, side: int, spread: 
     """The tilt with the shortest period for the tail beyond x, of a sum of losses no larger than `extent`."""
     rates, bounds = np.zeros(0), np.zeros(0)
     trial = _FIRST_RATES / max(spread, extent)
-    for attempt in range(12):
+    for attempt in range(_ROUNDS):
         found = log_mgf(side * trial) - side * trial * x
         rates, first = np.unique(np.concatenate([rates, trial]), return_index=True)
         bounds = np.concatenate([bounds, np.where(np.isfinite(found), found, np.inf)])[first]
         least = bounds.min()
-        usable = 1 + np.flatnonzero(bounds[1:] <= bounds[1:].min() + _MAGNIFICATION[int(least < -7)])
+        usable = 1 + np.flatnonzero(bounds[1:] <= bounds[1:].min() + _MAGNIFICATION[int(least < _FAR_OUT)])
         if least < _UNDERFLOW:
             break
         if bounds[-1] < bounds[:-1].min() - 0.1:
@@ -73,7 +77,7 @@ def choose_tilt(log_mgf: Callable[[Array], Array], x: float, side: int, spread: 
     gap = rates - rates[usable, None]
     needed = (bounds - least - _WRAPPED) / np.abs(gap)
     # The bound from a stronger tilt grows steeply inward of x, and must still hold where the window begins.
-    inward = np.minimum(REACH / rates[usable, None], max(0.6 * abs(x), 0.4 * extent))
+    inward = np.minimum(REACH / rates[usable, None], max(INWARD * abs(x), 0.4 * extent))
     weaker, stronger = np.where(gap < 0, needed, np.inf), np.where(gap > 0, needed + inward, np.inf)
     periods = np.maximum(np.maximum(weaker.min(axis=1), stronger.min(axis=1)), 2 * extent)
     best = periods.argmin()

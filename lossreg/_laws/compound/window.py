@@ -18,7 +18,7 @@ from lossreg._laws.compound.periodicity import find_ripples
 from lossreg._laws.compound.severity import merged
 from lossreg._laws.compound.spectra import Spectra
 from lossreg._laws.compound.term import Capped
-from lossreg._laws.compound.tilt import REACH
+from lossreg._laws.compound.tilt import INWARD, REACH
 from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import EPS, Array
 
@@ -30,8 +30,13 @@ DENSITY, TAIL, EXCESS = -1, 0, 1
 _FEWEST_TERMS, _MOST_TERMS, _MOST_TERMS_IN_ALL = 2**9, 2**17, 2**20
 _TERMS_TO_EXTRAPOLATE = 2**15  # so that the step is under 1% of the point, and can hardly pass over a narrow peak
 _MOST_SHIFTS = 512  # each costs a call of the severity at every point
-_FINE = 4e-6  # detail that moves a quantile by less than this share of it, under half the promise, is not resolved
+_LARGEST_FOR_SHIFTS = 2**16  # points of the lattices from which they are picked
+_POINTS_TIMES_SHIFTS = 2**17  # at once
+_FINE = 0.4  # detail that moves a quantile by less than this share of the tolerance is not resolved
 _LOG_NEGLIGIBLE = -40  # a share of the tail that is below rounding
+# A tail whose Chernoff bound is below exp(-10) has no digits to spare. With many losses a year that starts sooner.
+_LOG_FAR, _LOG_FAR_WHEN_BUSY = -10, -6
+_LONG_PERIOD = 8  # times the point; the lower tail needs about five
 _FEW_ATOMS_A_YEAR = 5  # too few for their sums to look smooth
 
 
@@ -42,7 +47,7 @@ def window_at(year: Year, point: float, cover: tuple[float, float] | None = None
     window = Window(year, point, year.side(point), cover)
     # A very dispersed count allows only a weak tilt upward. A tail that is not tiny can spare digits to 1 - cdf.
     dispersed = any(term.count.dispersion > 1 for term in year.terms)
-    slow = dispersed and window.tilt.period > 8 * point and window.tilt.log_bound > -10
+    slow = dispersed and window.tilt.period > _LONG_PERIOD * point and window.tilt.log_bound > _LOG_FAR
     return Window(year, point, -1, cover) if slow and window.side > 0 and not year.floor else window
 
 
@@ -57,13 +62,13 @@ class Window:
         reach = year.reach(cover[1] if cover else point)
         room, self._fewest_terms = 0.5 * reach, 0.0
         self._plan(reach + room)
-        far_out = side > 0 and self.tilt.log_bound < (-6 if year.origin > 0 else -10)
+        far_out = side > 0 and self.tilt.log_bound < (_LOG_FAR_WHEN_BUSY if year.origin > 0 else _LOG_FAR)
         if far_out and any(part.cap_matters(self.tilt.saddle) for part in self.parts):
             # A cap well above the point would keep the tilt from reaching it. This one costs the bound about exp(3).
             room = min(reach, point - year.centre + 0.1 * reach) * 3 / -max(self.tilt.log_bound, -700)
             self._plan(reach + room)
             self._fewest_terms = 20 * self.tilt.period / room  # so that the jump at the cap is not felt in the window
-        self.start = point - min(0.6 * reach, REACH / abs(self.tilt.theta))
+        self.start = point - min(INWARD * reach, REACH / abs(self.tilt.theta))
         self.end = point + min(0.5 * room, REACH / abs(self.tilt.theta))
         if cover:
             self.start, self.end = cover[0], min(cover[1], point + self.tilt.period / 2)
@@ -134,7 +139,8 @@ class Window:
         value, truncation = series(x)
         value = value * unit
         for part, shifts, weights in self._singles:
-            value += self._single(part, np.subtract.outer(x, shifts), order) @ weights
+            pieces = np.array_split(x, 1 + x.size * shifts.size // _POINTS_TIMES_SHIFTS)
+            value += np.concatenate([self._single(part, piece[:, None] - shifts, order) @ weights for piece in pieces])
         return value, error + (truncation + rounding) * unit
 
     def _left_out(self, order: int) -> float:
@@ -172,7 +178,7 @@ class Window:
             return False
         if self.terms < self._most_terms:
             self.terms = min(4 * self.terms, self._most_terms)
-        elif self.lattice and not self.table and self.lattice.displacement < 1e-5 * abs(self.point):
+        elif self.lattice and not self.table and self.lattice.displacement < self.year.tolerance * abs(self.point):
             self.table = self.lattice.table()
         else:
             return False
@@ -186,7 +192,7 @@ class Window:
         """The length of the series, which from the start can see any ripple that the sums of losses may have."""
         if self.all_in_table:
             return _MOST_TERMS
-        terms, fine = _FEWEST_TERMS, _FINE * abs(self.point)
+        terms, fine = _FEWEST_TERMS, _FINE * self.year.tolerance * abs(self.point)
         while terms < self._most_terms and (terms < self._fewest_terms or self._unseen(terms) > fine):
             terms *= 2
         return terms
@@ -222,10 +228,15 @@ class Window:
         """The sums of the atoms other than zero, unless they are negligible here."""
         if self._any_lattice is None or self.year.discrete:
             return self._any_lattice
+        if self.side > 0:  # under a heavy tail, atoms alone may fall far short of the window
+            theta = 2.0 ** np.arange(-4, 7) / self._any_lattice.atoms.extent
+            bounds = self.year.log_pgf([part.atomic_growth(theta) for part in self.parts]) - theta * self.start
+            if np.nanmin(bounds) < self.tilt.log_bound + _LOG_NEGLIGIBLE:
+                return None
         return None if self._negligible(self.year.log_pgf(self._atomic_growths)) else self._any_lattice
 
     @cached_property
-    def _atomic_growths(self) -> list[float]:
+    def _atomic_growths(self) -> list[Array]:
         return [part.atomic_growth(self.tilt.theta) for part in self.parts]
 
     def _negligible(self, log_transform: Array) -> Array:
@@ -241,7 +252,9 @@ class Window:
         if sum(lattice.losses) < _FEW_ATOMS_A_YEAR:
             return lattice.table()
         # Many losses from many atoms make a law that is smooth but for detail too fine to matter.
-        coarse = self._unseen(self._most_terms) > max(lattice.displacement, _FINE * abs(self.point))
+        coarse = self._unseen(self._most_terms) > max(
+            lattice.displacement, _FINE * self.year.tolerance * abs(self.point)
+        )
         return lattice.table() if coarse else None
 
     @cached_property
@@ -279,9 +292,10 @@ class Window:
         if lattice is None or not parts:
             return [(self.parts[index], np.zeros(1), np.exp(logs[index : index + 1])) for index in chosen]
         lattice = replace(lattice, start=self.start - max(part.cap for part in parts), end=self.end - self.year.floor)
-        if not lattice.exact or lattice.size > _MOST_SHIFTS:
+        if not lattice.exact or lattice.size * len(parts) > _LARGEST_FOR_SHIFTS:
             return []
-        return [(part, *sums) for part, sums in zip(parts, lattice.companions(parts), strict=True)]
+        found = zip(parts, lattice.companions(parts), strict=True)
+        return [(part, shifts, weights) for part, (shifts, weights) in found if shifts.size <= _MOST_SHIFTS]
 
     def _single(self, part: Capped, loss: Array, order: int) -> Array:
         if order == DENSITY:

@@ -24,8 +24,10 @@ _ALONE = 1e-10
 
 
 class Year:
-    def __init__(self, terms: Sequence[Term]) -> None:
-        self.terms = tuple(terms)
+    """`tolerance` is the relative error beyond which an amount, such as a quantile, is refused."""
+
+    def __init__(self, terms: Sequence[Term], tolerance: float) -> None:
+        self.terms, self.tolerance = tuple(terms), tolerance
         self.lo, self.hi = sum(term.lo for term in terms), sum(term.hi for term in terms)
         self.floor, self.clipped = min(term.floor for term in terms), sum(term.clipped for term in terms)
         """The least loss that is worked with, zero if none is negative; the chance of a year with a lower one."""
