@@ -28,43 +28,45 @@ def allocate(year: Year, level: float, value_at_risk: float) -> Array:
     if value_at_risk == 0 and not year.floor:
         return means / tail
     window = window_at(year, value_at_risk)
-    on_atom, from_atoms = _from_atoms(window)
     least = _SMALLEST_SHARE * np.array([np.abs(t.quartiles).max() * min(t.count.mean, 1) for t in year.terms])
+    from_atoms = None
     while True:
+        from_atoms = _from_atoms(window) if from_atoms is None else from_atoms
         beyond, error = _from_series(window)
-        beyond, error = beyond + from_atoms[1:], error / tail
-        above = beyond + [part.lost_mean for part in window.parts] if window.side > 0 else means - beyond
-        if on_atom[0] > 0:  # the years at the VaR itself make up what the tail lacks
-            chance = window.probability(np.array([value_at_risk]), 1)[0][0]
-            above += np.clip((tail - chance) / on_atom[0], 0, 1) * on_atom[1:]
-        relative = error / np.maximum(np.abs(above) / tail, least * (year.floor < 0))
-        had_table = window.table is not None
-        if np.nanmax(relative, initial=0) <= _AIM or not window.refine():
+        above = _above(window, beyond, from_atoms, means, tail)
+        worst = np.nanmax(error / tail / np.maximum(np.abs(above), least * (year.floor < 0)), initial=0)
+        if worst <= _AIM or not window.refine():
             break
-        if window.table and not had_table:
-            on_atom, from_atoms = _from_atoms(window)
-    if (worst := np.nanmax(relative, initial=0)) > ALLOCATION:
+    if worst > ALLOCATION:
         raise AccuracyError(
             f"The allocation at level {level:.10g} can be computed only to a relative error of {worst:.1e}: the "
             "total's law is too rough at its VaR, or spans too many scales."
         )
-    return above / tail
+    return above
 
 
-def _from_atoms(window: Window) -> tuple[Array, Array]:
-    """The probability of the years whose total is the window's point and each term's mean in them, and the same of the
-    atoms beyond it."""
-    at, beyond = np.zeros((2, 1 + len(window.parts)))
-    if window.table and window.lattice:
-        # A displaced atom is spread over its neighbours on the lattice.
-        near = window.point + np.array([-1.0, 1.0]) * window.table.displacement
-        tables = [window.table], window.lattice.weighted_tables()
-        for index, table in enumerate(table for each in tables for table in each):
-            if table:
-                at[index], beyond[index] = table.mass_between(*near), table.beyond(near[1:], 0)[0]
-    if window.point == 0:
-        at[0] += window.year.chance_of_zero
-    return at, beyond
+def _near(window: Window) -> Array:
+    """The ends of the range that stands for the window's point: a displaced atom is spread over its neighbours."""
+    return window.point + np.array([-1.0, 1.0]) * (window.table.displacement if window.table else 0.0)
+
+
+def _above(window: Window, from_series: Array, from_atoms: Array | None, means: Array, tail: float) -> Array:
+    """Each term's mean given that the total is above the window's point, or on it for as much as the tail lacks."""
+    on_point, beyond = np.zeros((2, means.size)) if from_atoms is None else from_atoms
+    beyond, near = beyond + from_series, _near(window)
+    above = beyond + [part.lost_mean for part in window.parts] if window.side > 0 else means - beyond
+    chance = window.probability(near[1:], 1)[0][0]
+    atom = (window.table.mass_between(*near) if window.table else 0.0) + window.year.chance_of_zero * (not window.point)
+    share = np.clip((tail - chance) / atom, 0, 1) if atom > 0 else 0.0
+    return (above + share * on_point) / (chance + share * atom)
+
+
+def _from_atoms(window: Window) -> Array | None:
+    """Two rows: each term's mean over the atom at the window's point, and over the atoms beyond it."""
+    if not (window.table and window.lattice):
+        return None
+    near, tables = _near(window), window.lattice.weighted_tables()
+    return np.array([(t.mass_between(*near), t.beyond(near[1:], 0)[0]) if t else (0.0, 0.0) for t in tables]).T
 
 
 def _from_series(window: Window) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import comb
 
-from lossreg._laws.compound.term import Capped
+from lossreg._laws.compound.capped import Capped
 from lossreg._numerics.arrays import EPS, Array
 
 # Newton's formulas from equal steps: the value from all the points, and its change from leaving out the farthest.

@@ -47,6 +47,15 @@ class Count(ABC):
         flat = np.where(u == -1, -1 + 1e-300j, u) if u.dtype.kind == "c" else np.maximum(u, -1.0)
         return self._log_derivative(flat.ravel(), order).reshape(u.shape)
 
+    def log_pgf_at(self, w: Array, order: int) -> Array:
+        """The same at w itself, for a count that is never zero and a w too small for u to hold its digits."""
+        flat = np.where(w == 0, 1e-300j, w) if w.dtype.kind == "c" else np.maximum(w, 0.0)
+        return self._tabulated.log_derivative_at(np.log(flat).ravel(), order).reshape(w.shape)
+
+    @cached_property
+    def _tabulated(self) -> "_Tabulated":
+        return self if isinstance(self, _Tabulated) else _Tabulated(self.law)
+
     @property
     def omitted(self) -> tuple[float, float]:
         """The probability that G leaves out, and the least count that belongs to it."""
@@ -162,17 +171,20 @@ class _Tabulated(Count):
         return float(np.exp(logs) @ np.square(counts - self.mean)) / self.mean - 1
 
     def _log_derivative(self, u: Array, order: int) -> Array:
+        return self.log_derivative_at(special.log1p(u), order)
+
+    def log_derivative_at(self, log_w: Array, order: int) -> Array:
         powers, logs, _ = self._table
         for _ in range(order):
             powers, logs = powers[powers > 0] - 1, (logs + np.log(powers))[powers > 0]
         constant = logs[0] if powers.size and powers[0] == 0 else -np.inf
         powers, logs = powers[powers > 0], logs[powers > 0]
         if not powers.size:
-            return np.full_like(u, constant)
-        if u.dtype.kind != "c":
-            pieces = np.array_split(np.log1p(u), 1 + u.size * powers.size // _VALUES_AT_ONCE)
+            return np.full_like(log_w, constant)
+        if log_w.dtype.kind != "c":
+            pieces = np.array_split(log_w, 1 + log_w.size * powers.size // _VALUES_AT_ONCE)
             return np.logaddexp(constant, np.concatenate([log_sum(logs + np.outer(w, powers)) for w in pieces]))
-        rest = _log_polynomial(powers, logs, special.log1p(u))
+        rest = _log_polynomial(powers, logs, log_w)
         rises = rest.real > constant
         larger, smaller = np.where(rises, rest, constant), np.where(rises, constant, rest)
         ratio = np.exp(smaller - larger)

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.special import softmax
 
 from lossreg._laws.compound import fourier
+from lossreg._laws.compound.capped import Capped, log_pgf, log_slopes
 from lossreg._laws.compound.count import gain
 from lossreg._laws.compound.multiples import multiples
 from lossreg._laws.compound.severity import LARGEST_LATTICE, Atoms
-from lossreg._laws.compound.term import Capped
 from lossreg._laws.compound.tilt import Tilt
 from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import EPS, Array
@@ -129,8 +129,11 @@ class Lattice:
     @cached_property
     def losses(self) -> list[float]:
         """How many of each part's atoms make up a year near the point."""
-        growths = [(part.term, float(part.atomic_growth(self.tilt.saddle))) for part in self.parts]
-        return [term.count.tilted_mean(u) * (u + term.nonzero) / max(1 + u, 1e-300) for term, u in growths]
+        growths = [(part, float(part.atomic_growth(self.tilt.saddle))) for part in self.parts]
+        return [
+            part.term.count.tilted_mean(u + (part.offset - 1)) * (u - part.at_zero) / max(u + part.offset, 1e-300)
+            for part, u in growths
+        ]
 
     @property
     def displacement(self) -> float:
@@ -158,9 +161,11 @@ class Lattice:
         if not self._from_zero:
             return Table(x, mass, self.point, self._side, self.displacement)
 
-        size = gain(year.log_pgf([part.atomic_growth(theta) for part in self.parts]), year.log_zero, theta * self.end)
+        size = gain(
+            log_pgf(self.parts, [part.atomic_growth(theta) for part in self.parts]), year.log_zero, theta * self.end
+        )
         noise = 8 * EPS * (1 + float(size)) + math.exp(min(self._side * self.tilt.log_bound, 0) - _DAMPING)
-        rest = float(gain(year.log_pgf(self._totals), year.log_zero, 0.0)) - mass.sum()
+        rest = float(gain(log_pgf(self.parts, self._totals), year.log_zero, 0.0)) - mass.sum()
         # All that lies beyond becomes one atom, with the right mass and mean.
         far = (self._means.sum() - x @ mass) / rest if rest > noise else 0.0
         return self._with_rest(x, mass, far, rest, noise)
@@ -178,7 +183,7 @@ class Lattice:
     def _means(self) -> Array:
         """What each part contributes to the mean, in the years that have nothing but atoms."""
         means = [part.atoms.mean if part.atoms else 0.0 for part in self.parts]
-        return np.exp(self.year.log_slopes(self._totals)) * means
+        return np.exp(log_slopes(self.parts, self._totals)) * means
 
     def companions(self, chosen: Sequence[Capped]) -> Iterator[tuple[Array, Array]]:
         """For a loss of each chosen part, the sums of the other losses, with their chances times the part's rate."""
@@ -216,20 +221,20 @@ class Lattice:
 
     def _growth(self, part: Capped) -> Array:
         spectrum = self._spectrum(part.atoms) if part.atoms else np.zeros(self._grid[1] // 2 + 1, dtype=complex)
-        spectrum -= part.term.nonzero
+        spectrum += part.at_zero
         return spectrum
 
     def _log_spectrum(self) -> Array:
         total = np.zeros(self._grid[1] // 2 + 1, dtype=complex)
         for part in self.parts:
             for block, growth in zip(_blocks(total), _blocks(self._growth(part)), strict=True):
-                block += part.term.count.log_pgf(growth)
+                block += part.log_pgf(growth)
         return total
 
     def _slope(self, log_spectrum: Array, part: Capped) -> Array:
-        count, spectrum = part.term.count, self._growth(part)
+        spectrum = self._growth(part)
         for block, whole in zip(_blocks(spectrum), _blocks(log_spectrum), strict=True):
-            block[:] = np.exp(whole - count.log_pgf(block) + count.log_pgf(block, 1) - self._damping[1])
+            block[:] = np.exp(whole - part.log_pgf(block) + part.log_pgf(block, 1) - self._damping[1])
         return spectrum
 
     def _invert(self, spectrum: Array) -> tuple[Array, Array]:

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lossreg._laws.compound.capped import Capped, log_pgf
 from lossreg._laws.compound.severity import Mesh
-from lossreg._laws.compound.term import Capped, Term
+from lossreg._laws.compound.term import Term
 from lossreg._laws.compound.tilt import Tilt
 from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import Array
@@ -35,7 +36,9 @@ def find_ripples(year: Year, parts: Sequence[Capped], x: float, tilt: Tilt) -> t
     # One large loss smooths any ripple, so only the years that reach x without one count.
     top = _SMOOTHING * spacing.max()
     theta = 2.0 ** np.arange(-6, 7, 0.5) / top
-    log_rough = np.nanmin(year.log_pgf([part.points.growth_below(theta, top) for part in parts]) - theta * abs(x))
+    log_rough = np.nanmin(
+        log_pgf(year.terms, [part.points.growth_below(theta, top) for part in parts]) - theta * abs(x)
+    )
     rough = np.exp(min(log_rough - tilt.log_bound + _CHERNOFF_SLACK, 0))
     # A pure wave moves a quantile by its amplitude times spacing / pi, and a perfect lattice by half the spacing.
     return spacing, 0.5 * spacing * np.exp(-decay) * rough

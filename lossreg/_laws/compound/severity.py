@@ -76,10 +76,13 @@ class Atoms:
     def mean(self) -> float:
         return float(self.x @ self.mass)
 
+    def weight(self, theta: Array) -> Array:
+        """E[exp(theta X); X is one of these] for real theta."""
+        return _exponential_sums(*self._grouped, theta)
+
     def growth(self, theta: Array) -> Array:
-        """E[exp(theta X)] - 1 for real theta."""
-        x, mass = self._grouped
-        return _exponential_sums(x, mass, theta) - mass.sum()
+        """E[exp(theta X)] - 1."""
+        return self.weight(theta) - self._grouped[1].sum()
 
     def growth_below(self, theta: Array, top: float) -> Array:
         """E[exp(theta X); X <= top] - 1."""
@@ -87,10 +90,9 @@ class Atoms:
         return _exponential_sums(x[x <= top], mass[x <= top], theta) - mass.sum()
 
     def spectrum(self, theta: float, period: float, terms: int) -> tuple[Array, Array]:
-        """E[exp(z X)] - 1 at z = theta + 2 pi i k / period, and its error."""
-        weights, total = _tilted(self.x, self.mass, theta), self.mass.sum()
-        error = np.full(terms, 4 * EPS * (weights.sum() + total))
-        return fourier.transform(self.x, weights, period, terms) - total, error
+        """`weight` at z = theta + 2 pi i k / period, and its error."""
+        weights = _tilted(self.x, self.mass, theta)
+        return fourier.transform(self.x, weights, period, terms), np.full(terms, 4 * EPS * weights.sum())
 
     def weighted_spectrum(self, theta: float, period: float, terms: int) -> Array:
         """E[X exp(z X)] at the same z."""
@@ -114,11 +116,11 @@ class Mesh:
     """Quadrature for E[exp(z X)] - 1 = z * (integral of exp(z x) sf(x) above 0, less that of exp(z x) cdf(x) below).
 
     An error in that integral acts as an error in the mean of X, which no number of losses magnifies.
-    The methods are those of `Atoms`.
+    The methods are those of `Atoms`, but `spectrum` gives the growth. With a `pivot` in place of 0, the 1 becomes exp(z pivot).
     """
 
-    def __init__(self, law: Law, floor: float, cap: float, corners: Array, scale: float) -> None:
-        self._law, self._scale = law, scale
+    def __init__(self, law: Law, floor: float, cap: float, corners: Array, scale: float, pivot: float = 0.0) -> None:
+        self._law, self._scale, self._pivot = law, scale, pivot
         edges = [np.array([floor, 0.0, cap]), corners[(floor < corners) & (corners < cap)]]
         # Panels shrink toward the start of the losses, where the mass may sit on any scale.
         for start, end in ((0.0, floor), (min(max(law.lo, 0.0), cap), cap)):
@@ -134,10 +136,10 @@ class Mesh:
         # An atom at the end of a panel must not be felt inside it.
         first, last = left + 16 * EPS * np.abs(left), right - 16 * EPS * np.abs(right) - 1e-305
         inside = np.maximum(np.minimum(x, last[:, None]), first[:, None])
-        if left.min() >= 0:
+        if left.min() >= self._pivot:
             return x, self._law.sf(inside.ravel()).reshape(x.shape)
         values = np.empty_like(x)
-        for rows, tail, sign in ((left >= 0, self._law.sf, 1), (left < 0, self._law.cdf, -1)):
+        for rows, tail, sign in ((left >= self._pivot, self._law.sf, 1), (left < self._pivot, self._law.cdf, -1)):
             if rows.any():
                 values[rows] = sign * tail(inside[rows].ravel()).reshape(-1, x.shape[1])
         return x, values
@@ -162,7 +164,7 @@ class Mesh:
         self._left, self._right, self._values = x[:, 0], x[:, -1], values
         rule = np.multiply.outer(self._right - self._left, panels.WEIGHTS)
         self._x, self._weights = x.ravel(), (rule * values).ravel()
-        self.extent = float(np.abs(self._x).max())
+        self.extent = float(np.abs(self._x).max(initial=0.0))
         self._errors = (rule * (4 * EPS * np.abs(values) + noise[:, None])).ravel()
 
     @property
@@ -227,4 +229,4 @@ class Mesh:
 
     def limited_moments(self, limit: float) -> tuple[float, float]:
         weights = np.where(self._x <= limit, self._weights / limit, 0)
-        return float(weights.sum()), float(2 * weights @ (self._x / limit))
+        return min(float(weights.sum()), 1.0), float(2 * weights @ np.minimum(self._x / limit, 1))

@@ -1,7 +1,6 @@
 """One count with its severity. A compound has one such term, and a total has one for each of its parts."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ from lossreg._laws.base import Law
 from lossreg._laws.compound.approximate import TabulatedSurvival
 from lossreg._laws.compound.count import Count
 from lossreg._laws.compound.severity import LARGEST_LATTICE, Atoms, Mesh
-from lossreg._numerics.arrays import EPS, Array, patch
+from lossreg._numerics.arrays import Array
 
 _ZERO = np.zeros(1)
 _RARE_YEAR = 1e-4  # rough moments count losses up to the largest of a year this rare
@@ -38,6 +37,9 @@ class Term:
         # A normal law reaches underflow 4.5 times as far out as it reaches 1e-16, and so loses nothing.
         least, clipped = (never, 0.0) if median - never < 6 * (median - rare) else (rare, _NEGLECTED_GAINS)
         return float(min(least, rare - median)), clipped
+
+    def log_pgf(self, growth: Array | float, order: int = 0) -> Array:
+        return self.count.log_pgf(growth, order)
 
     @cached_property
     def log_zero(self) -> float:
@@ -67,25 +69,27 @@ class Term:
         tiny = np.array([1e-300])
         return float(self.severity.ppf(tiny)[0]), float(self.severity.isf(tiny)[0])
 
-    def capped(self, cap: float, atoms: Atoms | None, span: float, finest: float = np.inf) -> "Capped":
-        """The term with each loss cut off at the cap, given its atoms up to there.
+    def cut_off(self, cap: float, atoms: Atoms | None, span: float, finest: float) -> tuple[float, Atoms | Mesh]:
+        """The cap, and the points that stand for a loss which is cut off there, given its atoms up to the cap.
 
         A discrete loss above the cap goes to the next multiple of `span`, if that is not zero, to stay on the lattice.
         A continuous one is resolved to a tiny share of `finest`, if that is less than the year's accuracy needs.
         """
-        severity = self.severity
-        cap = min(cap, max(severity.hi, 0.0))
+        cap = min(cap, max(self.severity.hi, 0.0))
         if cap == self.floor:
             raise AccuracyError("This compound cannot be computed at the very end of its range.")
-        if not severity.discrete:
-            corners = np.concatenate([[severity.lo, severity.hi], severity.breakpoints(), atoms.x if atoms else []])
-            scale = min((cap - self.floor) / max(self.count.mean, 1), finest)
-            return Capped(self, cap, atoms, Mesh(severity, self.floor, cap, corners, scale))
-        above = severity.sf(np.array([cap]))
+        if not self.severity.discrete:
+            return cap, self.mesh(cap, atoms, finest)
+        above = self.severity.sf(np.array([cap]))
         if above[0] > 0 or not atoms:
             top = np.array([(cap // span + 1) * span if span else cap])
             atoms = Atoms(np.r_[atoms.x, top], np.r_[atoms.mass, above]) if atoms else Atoms(top, above)
-        return Capped(self, cap, atoms, atoms)
+        return cap, atoms
+
+    def mesh(self, cap: float, atoms: Atoms | None, finest: float, pivot: float = 0.0) -> Mesh:
+        severity, scale = self.severity, min((cap - self.floor) / max(self.count.mean, 1), finest)
+        corners = np.concatenate([[severity.lo, severity.hi], severity.breakpoints(), atoms.x if atoms else []])
+        return Mesh(severity, self.floor, cap, corners, scale, pivot)
 
     @cached_property
     def _tabulated(self) -> TabulatedSurvival:
@@ -114,7 +118,7 @@ class Term:
     def sketch(self) -> Atoms | Mesh:
         """The points that stand for a loss of any but the rarest years."""
         cap = min(max(abs(self._marks[-1]), 1e-280), 1e280)
-        return self.capped(cap, self.atoms(cap), 0.0).points
+        return self.cut_off(cap, self.atoms(cap), 0.0, np.inf)[1]
 
     def moments(self, points: Atoms | Mesh | TabulatedSurvival, limit: float) -> tuple[float, float]:
         """The mean and deviation of the sum of the losses, each cut off at `limit`."""
@@ -127,63 +131,3 @@ class Term:
         limit = min(max(abs(largest), -self.floor, 1e-290), 1e290)
         rough_will_do = self.count.mean < _FEW_LOSSES and self._tabulated.reaches(limit)
         return self.moments(self._tabulated if rough_will_do else self.sketch, limit)
-
-
-@dataclass(frozen=True)
-class Capped:
-    """A term whose losses are cut off at `cap`: their atoms other than zero, and points that stand for them all."""
-
-    term: Term
-    cap: float
-    atoms: Atoms | None
-    points: Atoms | Mesh
-
-    def atomic_growth(self, theta: Array | float) -> Array:
-        """E[exp(theta X); X is an atom] - 1."""
-        atoms, theta = self.atoms, np.asarray(theta)
-        return (atoms.growth(theta) + atoms.mass.sum() if atoms else np.zeros(theta.shape)) - self.term.nonzero
-
-    def cap_matters(self, theta: float) -> bool:
-        """Whether a year has more than exp(-10) losses at the cap under this tilt."""
-        log_above = self.term.severity.logsf(np.array([self.cap]))[0]
-        return bool(theta * self.cap + log_above + math.log(self.term.count.mean) > -10)
-
-    @cached_property
-    def lost_mean(self) -> float:
-        """What the cap takes from the year's mean."""
-        at, severity = np.array([self.cap]), self.term.severity
-        top = max(self.cap, self.atoms.x[-1]) if self.atoms else self.cap
-        chance = severity.sf(at)[0]
-        return self.term.count.mean * chance * (severity.mean_excess(at)[0] + self.cap - top) if chance else 0.0
-
-    def continuous_tail(self, x: Array, side: int) -> Array:
-        """The tail of a loss beyond x, without its atoms."""
-        severity = self.term.severity
-        # Rounding must not put x on one side of an atom here and on the other in the severity.
-        at = severity.snap(x.ravel(), 64 * EPS)
-        inside = (at >= self.term.floor) & (at < self.cap)
-        values = patch(
-            ((at < self.cap) == (side > 0)).astype(float), inside, severity.sf if side > 0 else severity.cdf, at
-        )
-        for point, weight in self._every_atom():
-            values = values - weight * ((at < point) == (side > 0))
-        return values.reshape(x.shape)
-
-    def continuous_excess(self, x: Array, side: int) -> Array:
-        """The integral of that tail, from x outward."""
-        assert isinstance(self.points, Mesh)
-        values = self.points.area_above(x.ravel()).reshape(x.shape) + np.maximum(-x, 0)
-        if side < 0:
-            values += x - self.points.mean
-        for point, weight in self._every_atom():
-            values -= weight * np.maximum(side * (point - x), 0)
-        return values
-
-    def continuous_density(self, x: Array) -> Array:
-        density, inside = np.zeros(x.shape), (x >= self.term.floor) & (x < self.cap)
-        density[inside] = np.exp(self.term.severity.log_density(x[inside]))
-        return density
-
-    def _every_atom(self) -> list[tuple[float, float]]:
-        others = zip(self.atoms.x, self.atoms.mass, strict=True) if self.atoms else ()
-        return [(0.0, 1 - self.term.nonzero), *others]

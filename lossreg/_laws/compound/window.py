@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from lossreg._laws.compound import corners
+from lossreg._laws.compound.capped import Capped, log_pgf, log_slopes
 from lossreg._laws.compound.fourier import REACH_OF_A_KINK, Series
 from lossreg._laws.compound.lattice import Lattice, Table
 from lossreg._laws.compound.periodicity import find_ripples
 from lossreg._laws.compound.severity import merged
 from lossreg._laws.compound.spectra import Spectra
-from lossreg._laws.compound.term import Capped
 from lossreg._laws.compound.tilt import INWARD, REACH
 from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import EPS, Array
@@ -78,6 +78,10 @@ class Window:
     def _plan(self, cap: float) -> None:
         self.parts = self.year.capped(cap)
         self.tilt = self.year.tilt(self.parts, self.point, self.side)
+        if self.side < 0 or self.year.floor:
+            self.parts = [part.under(float(self.tilt.neighbours[1])) for part in self.parts]
+            if not all(part.offset for part in self.parts):
+                self.tilt = self.year.tilt(self.parts, self.point, self.side)
 
     def probability(self, x: Array, side: int) -> tuple[Array, Array]:
         """The tail on either side of x, and its absolute error."""
@@ -230,10 +234,10 @@ class Window:
             return self._any_lattice
         if self.side > 0:  # under a heavy tail, atoms alone may fall far short of the window
             theta = 2.0 ** np.arange(-4, 7) / self._any_lattice.atoms.extent
-            bounds = self.year.log_pgf([part.atomic_growth(theta) for part in self.parts]) - theta * self.start
+            bounds = log_pgf(self.parts, [part.atomic_growth(theta) for part in self.parts]) - theta * self.start
             if np.nanmin(bounds) < self.tilt.log_bound + _LOG_NEGLIGIBLE:
                 return None
-        return None if self._negligible(self.year.log_pgf(self._atomic_growths)) else self._any_lattice
+        return None if self._negligible(log_pgf(self.parts, self._atomic_growths)) else self._any_lattice
 
     @cached_property
     def _atomic_growths(self) -> list[Array]:
@@ -284,9 +288,9 @@ class Window:
         """
         if self.table is None and self.terms == _FEWEST_TERMS:
             return []
-        logs = self.year.log_slopes(self._atomic_growths)
-        growths = [part.points.growth(np.array(self.tilt.theta)) + 1 for part in self.parts]
-        wanted = ~self._negligible(logs + np.log(np.maximum(growths, EPS)))
+        logs = log_slopes(self.parts, self._atomic_growths)
+        growths = [part.growth(np.array(self.tilt.theta)) + part.offset for part in self.parts]
+        wanted = ~self._negligible(logs + np.log(growths))
         chosen = [i for i in np.flatnonzero(wanted) if not self.parts[i].term.severity.discrete]
         parts, lattice = [self.parts[index] for index in chosen], self._any_lattice
         if lattice is None or not parts:

@@ -11,14 +11,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from lossreg._laws.base import Law
+from lossreg._laws.compound.capped import LEAST_GROWTH, Capped, log_pgf, log_slopes
 from lossreg._laws.compound.severity import Atoms, merged
-from lossreg._laws.compound.term import Capped, Term
+from lossreg._laws.compound.term import Term
 from lossreg._laws.compound.tilt import Tilt, choose_tilt
 from lossreg._numerics.arrays import Array, patch
 
 _LOG_NEVER = -26.0  # 5e-12, which is below the errors of the inversion
-# Below this, E[exp(theta X)] - 1 has no digits of the expectation left, and a count that is never zero needs them.
-_LEAST_GROWTH = 1e-8 - 1
 # One loss stands for the whole year where the others change a probability by less than about this.
 _ALONE = 1e-10
 
@@ -36,26 +35,10 @@ class Year:
         self.log_zero = sum(term.log_zero for term in terms)
         self.chance_of_zero, self.chance_of_loss = math.exp(self.log_zero), -math.expm1(self.log_zero)
 
-    def log_pgf(self, growths: Sequence[Array] | Sequence[float]) -> Array:
-        """log E[exp(z S)], from each severity's E[exp(z X)] - 1."""
-        return np.asarray(sum(term.count.log_pgf(u) for term, u in zip(self.terms, growths, strict=True)))
-
-    def log_slopes(self, growths: Sequence[Array] | Sequence[float]) -> Array:
-        """For each term, the log of that transform's derivative by the term's own growth, at real growths.
-
-        It is the transform of the other losses in the year of one of the term's, times the number of those.
-        """
-        logs, slopes = np.array(
-            [[t.count.log_pgf(u, k) for t, u in zip(self.terms, growths, strict=True)] for k in (0, 1)]
-        )
-        slopes[1:] += np.cumsum(logs[:-1], axis=0)  # sums from both ends, since a log of zero cannot be subtracted
-        slopes[:-1] += np.cumsum(logs[:0:-1], axis=0)[::-1]
-        return slopes
-
     @cached_property
     def log_singles(self) -> Array:
         """For each term, the log of what turns the chance of a loss into that of a year with it and no other."""
-        return self.log_slopes([-term.nonzero for term in self.terms])
+        return log_slopes(self.terms, [-term.nonzero for term in self.terms])
 
     def from_only_loss(self, measure: Callable[[Term], Array]) -> Array:
         """What the years with just one loss contribute, from a measure of each term's severity."""
@@ -74,7 +57,11 @@ class Year:
         atoms = [term.atoms(cap) for term in self.terms]
         every = merged(atoms) if any(term.severity.discrete for term in self.terms) else None
         span = float(every.span or 0) if every else 0.0
-        return [term.capped(cap, own, span, self._finest(term)) for term, own in zip(self.terms, atoms, strict=True)]
+        parts = []
+        for term, own in zip(self.terms, atoms, strict=True):
+            top, points = term.cut_off(cap, own, span, self._finest(term))
+            parts.append(Capped(term, top, points if isinstance(points, Atoms) else own, points))
+        return parts
 
     def _finest(self, term: Term) -> float:
         """A small term of a total must keep its own digits, for its allocation."""
@@ -86,7 +73,7 @@ class Year:
         share = min(self.chance_of_loss / max(self.chance_of_zero, 1e-300), 1) if (x < 0) == (side > 0) else 0.0
 
         def log_mgf(theta: Array) -> Array:
-            logs = self.log_pgf([np.maximum(part.points.growth(theta), _LEAST_GROWTH) for part in parts])
+            logs = log_pgf(parts, [part.growth(theta) for part in parts])
             gap = self.log_zero - logs
             return logs + np.log(np.maximum(share * np.exp(gap) - np.expm1(gap), 1e-13 * self.chance_of_loss))
 
@@ -142,7 +129,7 @@ class Year:
         if not self.floor and np.max(self.log_singles - log_means) > _LOG_NEVER:
             return 0.0
         theta = 1.5 ** np.arange(-6, 14) / max(self._others(*self._usual)[1], -0.1 * self.floor, 1e-290)
-        slopes = self.log_slopes([np.maximum(term.sketch.growth(-theta), _LEAST_GROWTH) for term in self.terms])
+        slopes = log_slopes(self.terms, [np.maximum(term.sketch.growth(-theta), LEAST_GROWTH) for term in self.terms])
         bound = float(np.nanmax((_LOG_NEVER - slopes + log_means[:, None]) / theta, axis=1).min())
         return bound if self.floor else max(bound, 0.0)
 
@@ -208,4 +195,4 @@ class Year:
                 cap = float(severity.isf(np.array([1e-9 * term.nonzero]))[0])
             found.append(term.atoms(cap))
         totals = [(own.mass.sum() if own else 0.0) - t.nonzero for t, own in zip(self.terms, found, strict=True)]
-        return found, float(self.log_pgf(totals))
+        return found, float(log_pgf(self.terms, totals))
