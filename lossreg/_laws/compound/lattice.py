@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from lossreg._laws.compound import fourier
 from lossreg._laws.compound.capped import Capped, log_pgf, log_slopes
 from lossreg._laws.compound.count import gain
 from lossreg._laws.compound.multiples import multiples
+from lossreg._laws.compound.periodicity import scan
 from lossreg._laws.compound.severity import LARGEST_LATTICE, Atoms
 from lossreg._laws.compound.tilt import Tilt
 from lossreg._laws.compound.year import Year
@@ -251,25 +251,13 @@ class Lattice:
     def ripple(self) -> tuple[Array, Array]:
         """Frequencies, and how far a quantile can move if the sums of the atoms are smoothed from each one up.
 
-        The sums bunch at a frequency only if the severities' characteristic functions return close to 1 there. Those
-        vary slowly, so they can be scanned far beyond the reach of a series for the whole year.
+        The sums bunch at a frequency only if the severities' characteristic functions return close to 1 there.
         """
-        parts = [(part.atoms, losses) for part, losses in zip(self.parts, self.losses, strict=True) if part.atoms]
-        chances = [softmax(self.tilt.saddle * atoms.x + np.log(atoms.mass)) for atoms, _ in parts]
-        # The scan takes ten samples or more to a radian of each function, and more where many losses sharpen its peaks.
-        extent = self.atoms.extent
-        sizes = np.sqrt(
-            [chance @ np.square(atoms.x / extent) for chance, (atoms, _) in zip(chances, parts, strict=True)]
-        )
-        period = max(10 * sizes.max(), 2 * math.sqrt(np.square(sizes) @ [losses for _, losses in parts])) * extent
-        terms = 1 << math.ceil(math.log2(np.clip(period / (1e-6 * abs(self.point) + 1e-300), 2**9, 2**17)))
-        frequency, log_amplitude = 2 * np.pi / period * np.arange(1, terms), np.zeros(terms - 1)
-        for (atoms, losses), chance, size in zip(parts, chances, sizes, strict=True):
-            modulus = np.abs(fourier.transform(atoms.x, chance, period, terms)[1:])
-            between_samples = 0.5 * (np.pi * size * extent / period) ** 2
-            log_amplitude += losses * np.minimum(modulus + between_samples - 1, 0)
-        log_amplitude[-1] = 0  # what lies beyond the scan is unknown
-        return frequency, np.maximum.accumulate((2 * np.exp(log_amplitude) / frequency)[::-1])[::-1]
+        each = [part.atoms for part in self.parts if part.atoms]
+        tilted = [Atoms(atoms.x, softmax(self.tilt.saddle * atoms.x + np.log(atoms.mass))) for atoms in each]
+        frequency, moduli = scan(tilted, self.losses, 0.1 * self.year.tolerance * abs(self.point))
+        amplitude = np.exp(np.array(self.losses) @ (np.array(moduli) - 1))
+        return frequency, np.maximum.accumulate((2 * amplitude / frequency)[::-1])[::-1]
 
 
 def _blocks(spectrum: Array) -> list[Array]:

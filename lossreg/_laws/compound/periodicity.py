@@ -5,12 +5,14 @@ the end of a Fourier series, the series seems to have converged. Each source her
 the log of the modulus there, which is the size of the ripple in the year's density.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from lossreg._laws.compound import fourier
 from lossreg._laws.compound.capped import Capped, log_pgf
-from lossreg._laws.compound.severity import Mesh
+from lossreg._laws.compound.severity import Atoms, Mesh, merged
 from lossreg._laws.compound.term import Term
 from lossreg._laws.compound.tilt import Tilt
 from lossreg._laws.compound.year import Year
@@ -19,29 +21,76 @@ from lossreg._numerics.arrays import Array
 _DECAYED = 40  # a ripple of exp(-40) is below rounding
 _SMOOTHING = 4  # a loss so many times the longest spacing comes from a smooth part of its law
 _CHERNOFF_SLACK = 12  # the log of how far a tail may lie below its bound: a window is replanned from exp(-10) on
+_SAMPLES_A_WAVE = 10  # of a characteristic function, whose modulus then rises by at most 5% between them
+_SCAN_LENGTHS = 2**9, 2**17
 _NONE = np.zeros((2, 0))
 
 
-def find_ripples(year: Year, parts: Sequence[Capped], x: float, tilt: Tilt) -> tuple[Array, Array]:
-    """The spacings at which totals near x may bunch, and how far each can move a quantile if it is smoothed over."""
+def find_ripples(year: Year, parts: Sequence[Capped], x: float, tilt: Tilt, atoms_apart: bool) -> tuple[Array, Array]:
+    """The spacings at which totals near x may bunch, and how far each can move a quantile if it is smoothed over.
+
+    With `atoms_apart`, the years that have nothing but atoms are summed exactly, and do not count.
+    """
     share = min(abs(x / year.centre), 1) if year.centre else 0.0
     found = [_of_part(part, x, share * part.term.count.mean, len(parts) == 1) for part in parts]
-    spacing, decay = np.concatenate(found, axis=1)
+    for own, part in zip(found, parts, strict=True):
+        if own.size:
+            own[1] += share * _smoothing([other for other in parts if other is not part], own[0])
+    spacing, decay = np.concatenate([*found, _of_shared_spans(year, parts, x, share, atoms_apart)], axis=1)
     if not spacing.size:
         return spacing, decay
-    if len(parts) > 1:
-        source = np.repeat(np.arange(len(parts)), [each.shape[1] for each in found])
-        for index, part in enumerate(parts):
-            decay += np.where(source == index, 0.0, share * _smoothing(part, spacing))
     # One large loss smooths any ripple, so only the years that reach x without one count.
     top = _SMOOTHING * spacing.max()
     theta = 2.0 ** np.arange(-6, 7, 0.5) / top
-    log_rough = np.nanmin(
-        log_pgf(year.terms, [part.points.growth_below(theta, top) for part in parts]) - theta * abs(x)
-    )
+    growths = [
+        part.points.growth_below(theta, top) if isinstance(part.points, Mesh) else part.points.growth(theta)
+        for part in parts
+    ]
+    log_rough = np.nanmin(log_pgf(year.terms, growths) - theta * abs(x))
     rough = np.exp(min(log_rough - tilt.log_bound + _CHERNOFF_SLACK, 0))
     # A pure wave moves a quantile by its amplitude times spacing / pi, and a perfect lattice by half the spacing.
     return spacing, 0.5 * spacing * np.exp(-decay) * rough
+
+
+def scan(each: Sequence[Atoms], losses: Sequence[float], finest: float) -> tuple[Array, list[Array]]:
+    """Frequencies up to that of the `finest` spacing, and bounds on the modulus of each characteristic function there.
+
+    A severity's function varies slowly, so it can be followed far beyond the reach of a series for the whole year.
+    """
+    extent = max(atoms.extent for atoms in each)
+    sizes = np.sqrt([np.average(np.square(atoms.x / extent), weights=atoms.mass) for atoms in each])
+    # The samples are closer where many losses sharpen the peaks.
+    period = max(_SAMPLES_A_WAVE * sizes.max(), 2 * math.sqrt(np.square(sizes) @ losses)) * extent
+    terms = 1 << math.ceil(math.log2(np.clip(period / (finest + 1e-300), *_SCAN_LENGTHS)))
+    moduli = []
+    for atoms, size in zip(each, sizes, strict=True):
+        modulus = np.abs(fourier.transform(atoms.x, atoms.mass / atoms.mass.sum(), period, terms)[1:])
+        moduli.append(
+            np.minimum(modulus + 0.5 * (np.pi * size * extent / period) ** 2, 1)
+        )  # allows for between samples
+        moduli[-1][-1] = 1  # what lies beyond the scan is unknown
+    return 2 * np.pi / period * np.arange(1, terms), moduli
+
+
+def _of_shared_spans(year: Year, parts: Sequence[Capped], x: float, share: float, atoms_apart: bool) -> Array:
+    """Several atoms may all be close to multiples of a spacing that is none of them."""
+    atomic = [(part.term.count, part.atoms) for part in parts if part.atoms]
+    if not (every := merged([part.atoms for part in parts])) or every.x.size < 2:
+        return _NONE
+    extent = every.extent
+    coarse = np.geomspace(extent, max(0.1 * year.tolerance * abs(x), 1e-9 * extent), 32)
+    finest = coarse[min(np.count_nonzero(share * _smoothing(parts, coarse) < _DECAYED), coarse.size - 1)]
+    # The function repeats at the frequency of an exact span, and a series that sees the first revival sees the rest.
+    span = 0.9 * float(every.span or 0)
+    losses = [share * count.mean * atoms.mass.sum() for count, atoms in atomic]
+    frequency, moduli = scan([atoms for _, atoms in atomic], losses, max(finest, 0.9 * span))
+    spacing = 2 * np.pi / frequency
+    left = np.exp(-share * _smoothing(parts, spacing))
+    if atoms_apart:
+        left -= np.exp(-share * _smoothing(parts, np.array([1e-20 * extent])))
+    logs = [count.log_pgf(atoms.mass.sum() * (m - 1)) for (count, atoms), m in zip(atomic, moduli, strict=True)]
+    found = np.array([spacing, -share * np.sum(logs, axis=0) - np.log(np.maximum(left, 1e-300))])
+    return found[:, (found[1] < _DECAYED) & (spacing <= 1.1 * extent) & (spacing > span)]
 
 
 def _of_part(part: Capped, x: float, losses: float, alone: bool) -> Array:
@@ -87,11 +136,12 @@ def _kept(width: Array, spacing: Array) -> Array:
     return (1 + 3.2 * np.divide.outer(width, spacing) ** 2) ** -0.5
 
 
-def _smoothing(part: Capped, spacing: Array) -> Array:
-    """The decay that one term of a total adds to the ripples of another."""
-    if not isinstance(part.points, Mesh) or not part.points.peaks[0].size:
-        return np.zeros(spacing.size)
-    _, mass, width = part.points.peaks
+def _smoothing(parts: Sequence[Capped], spacing: Array) -> Array:
+    """The decay that the continuous losses of these parts add to ripples from elsewhere."""
     nodes = np.geomspace(spacing.min(), spacing.max() * (1 + 1e-9), 64)
-    decay = -part.term.count.log_pgf(mass @ (_kept(width, nodes) - 1))
+    decay = np.zeros(nodes.size)
+    for part in parts:
+        if isinstance(part.points, Mesh):
+            _, mass, width = part.points.peaks
+            decay -= part.term.count.log_pgf(mass @ (_kept(width, nodes) - 1))
     return decay[np.searchsorted(nodes, spacing).clip(max=nodes.size - 1)]

@@ -84,11 +84,6 @@ class Atoms:
         """E[exp(theta X)] - 1."""
         return self.weight(theta) - self._grouped[1].sum()
 
-    def growth_below(self, theta: Array, top: float) -> Array:
-        """E[exp(theta X); X <= top] - 1."""
-        x, mass = self._grouped
-        return _exponential_sums(x[x <= top], mass[x <= top], theta) - mass.sum()
-
     def spectrum(self, theta: float, period: float, terms: int) -> tuple[Array, Array]:
         """`weight` at z = theta + 2 pi i k / period, and its error."""
         weights = _tilted(self.x, self.mass, theta)
@@ -116,7 +111,8 @@ class Mesh:
     """Quadrature for E[exp(z X)] - 1 = z * (integral of exp(z x) sf(x) above 0, less that of exp(z x) cdf(x) below).
 
     An error in that integral acts as an error in the mean of X, which no number of losses magnifies.
-    The methods are those of `Atoms`, but `spectrum` gives the growth. With a `pivot` in place of 0, the 1 becomes exp(z pivot).
+    The methods are those of `Atoms`, but `spectrum` gives the growth.
+    With a `pivot` in place of 0, the 1 becomes exp(z pivot).
     """
 
     def __init__(self, law: Law, floor: float, cap: float, corners: Array, scale: float, pivot: float = 0.0) -> None:
@@ -175,7 +171,7 @@ class Mesh:
         return theta * _exponential_sums(self._x, self._weights, theta)
 
     def growth_below(self, theta: Array, top: float) -> Array:
-        """As for atoms, with `top` moved up to the end of its panel."""
+        """E[exp(theta X); X <= top] - 1, with `top` moved up to the end of its panel."""
         if not (kept := self._left < top).any() or (top := self._right[kept].max()) >= self.extent:
             return self.growth(theta)
         kept = np.repeat(kept, self._values.shape[1])

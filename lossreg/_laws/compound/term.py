@@ -14,6 +14,7 @@ from lossreg._numerics.arrays import Array
 
 _ZERO = np.zeros(1)
 _RARE_YEAR = 1e-4  # rough moments count losses up to the largest of a year this rare
+_FINEST = 1e-12  # of the cap: a part of a total that is smaller still is given no mesh of its own
 _FEW_LOSSES = 100  # with more, the few per cent by which a tabulated mean errs exceed the year's deviation
 _NEGLECTED_GAINS = 1e-16  # the chance of a year with a loss below the floor, where losses have no lower end
 
@@ -87,7 +88,10 @@ class Term:
         return cap, atoms
 
     def mesh(self, cap: float, atoms: Atoms | None, finest: float, pivot: float = 0.0) -> Mesh:
-        severity, scale = self.severity, min((cap - self.floor) / max(self.count.mean, 1), finest)
+        severity, scale = (
+            self.severity,
+            min((cap - self.floor) / max(self.count.mean, 1), max(finest, _FINEST * (cap - self.floor))),
+        )
         corners = np.concatenate([[severity.lo, severity.hi], severity.breakpoints(), atoms.x if atoms else []])
         return Mesh(severity, self.floor, cap, corners, scale, pivot)
 

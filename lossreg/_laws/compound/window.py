@@ -220,7 +220,7 @@ class Window:
     def _ripples(self) -> tuple[Array, Array]:
         if self.year.discrete and self.lattice:
             return self.lattice.ripple()
-        return find_ripples(self.year, self.parts, self.point, self.tilt)
+        return find_ripples(self.year, self.parts, self.point, self.tilt, self.table is not None)
 
     @cached_property
     def _any_lattice(self) -> Lattice | None:

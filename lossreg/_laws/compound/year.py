@@ -65,7 +65,7 @@ class Year:
 
     def _finest(self, term: Term) -> float:
         """A small term of a total must keep its own digits, for its allocation."""
-        return 1e3 * float(np.abs(term.quartiles).max()) or np.inf if len(self.terms) > 1 else np.inf
+        return 1e3 * float(np.abs(term.quartiles).max()) if len(self.terms) > 1 else np.inf
 
     def tilt(self, parts: Sequence[Capped], x: float, side: int) -> Tilt:
         # The years with no loss are known exactly, so they must not set the scale of the error. Where they belong

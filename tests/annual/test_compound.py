@@ -11,6 +11,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import lossreg as lr
+from annual.grid import Grid, poisson
 from plugins.examples import plugin, registered
 
 COUNTS = {
@@ -146,11 +147,21 @@ def test_the_density_near_zero_is_that_of_a_single_loss():
     assert lr.compound("poisson(mu=2)", "exponential(scale=1)").pdf(x) == pytest.approx(exact, rel=1e-5)
 
 
-def test_published_capital_of_the_external_fraud_fits():
-    ftg = lr.compound("poisson(mu=20)", "ftg(alpha=-0.1964804, sigma=0.6513673, theta=0.0006594576)")
+def test_capital_of_the_external_fraud_fits_matches_a_plain_fft():
+    """The full-tails gamma's survival function is an incomplete gamma ratio, taken here by its recurrence."""
+    alpha, sigma, theta = -0.1964804, 0.6513673, 0.0006594576
+
+    def upper_gamma(z):
+        return (special.gammaincc(alpha + 1, z) * special.gamma(alpha + 1) - z**alpha * np.exp(-z)) / alpha
+
+    def ftg_sf(x):
+        return upper_gamma(theta * (x + sigma)) / upper_gamma(theta * sigma)
+
+    ftg = lr.compound("poisson(mu=20)", lr.model("ftg", alpha=alpha, sigma=sigma, theta=theta))
+    assert ftg.value_at_risk(0.999) == pytest.approx(Grid([(poisson(20), ftg_sf)], 40_000).quantile(0.999), rel=1e-6)
     lomax = lr.compound("poisson(mu=20)", "lomax(shape=0.4476591, scale=1.381871)")
-    assert ftg.value_at_risk(0.999) == pytest.approx(10812.06, rel=1e-6)
-    assert lomax.value_at_risk(0.999) == pytest.approx(5.59955e9, rel=1e-6)
+    grid = Grid([(poisson(20), stats.lomax(0.4476591, scale=1.381871).sf)], 2e10)
+    assert lomax.value_at_risk(0.999) == pytest.approx(grid.quantile(0.999), rel=1e-6)
     assert lomax.tvar(0.999) == lomax.mean() == lomax.var() == math.inf
 
 
