@@ -18,4 +18,5 @@ def call(table: Mapping[str, Function], name: str, *ranges: Grid) -> Grid:
         cells = ranges[at] if at < len(ranges) else [[None]]
         if argument.name in _RANGES_OF_LOSSES and shape(cells) != (1, 1) and cells[-1][-1] == 0:
             checked[at] = [*cells[:-1], [*cells[-1][:-1], CellError("#VALUE!", _ENDS_IN_ZERO)]]
-    return blanks.call(table, name, checked, [at for at, cells in enumerate(ranges) if cells == [[0.0]]])
+    zeros = [at for at, cells in enumerate(ranges) if cells == [[0.0]] and cells[0][0] is not False]
+    return blanks.call(table, name, checked, zeros)
