@@ -58,4 +58,4 @@ def _race(work: str, name: str, rows: int, reader: str, target: float) -> Race:
 def races() -> Iterator[Race]:
     yield _race("`lossreg fit`, CSV of a million rows", "losses.csv", 1_000_000, "read_csv", 1 / 1.5)
     # pandas reads a workbook through openpyxl, which is what a plain one is spared here.
-    yield _race("`lossreg fit`, xlsx of 100,000 rows", "losses.xlsx", 100_000, "read_excel", 3)
+    yield _race("`lossreg fit`, xlsx of 100,000 rows", "losses.xlsx", 100_000, "read_excel", 4)

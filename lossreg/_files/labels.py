@@ -23,17 +23,20 @@ GROUP_STATISTIC = re.compile(rf".+ ({_STATISTIC})")
 _LABEL = re.compile(rf"\W*{_TOTAL}\b.*|.*\b{_TOTAL}\W*|{BARE_LABEL.pattern}|{GROUP_STATISTIC.pattern}")
 _HINT = re.compile(rf"\b(?:{_TOTAL}|{_STATISTIC}|dev|deviation)\b")
 _MAX_LABEL = 60
-_STEMS = [word.split()[-1].encode() for word in (*_TOTALS, *STATISTICS)]
+_LAST_WORDS = {word.split()[-1].encode() for word in (*_TOTALS, *STATISTICS)}
+_STEMS = [word for word in _LAST_WORDS if sum(other in word for other in _LAST_WORDS) == 1]
+_NOT_LETTERS = bytes(code for code in range(128) if not chr(code).isalpha())
 _LOWER_CASE_LETTERS = bytes(code if code > 127 or chr(code).isalpha() else ord(" ") for code in range(256)).lower()
 
 
 def _may_hold_label(words: bytes) -> bool:
     """A quick way past the rows that have no label: by their letters, or else by their few distinct words."""
-    text = words.translate(_LOWER_CASE_LETTERS, b"0123456789")
-    if text.isascii():
-        letters = {letter for letter in b" abcdefghijklmnopqrstuvwxyz" if letter in text}
-        if not any(letters.issuperset(word) and word in text for word in _STEMS):
+    if words.isascii():
+        letters = words.translate(_LOWER_CASE_LETTERS, _NOT_LETTERS)
+        alphabet = {letter for letter in b"abcdefghijklmnopqrstuvwxyz" if letter in letters}
+        if not any(alphabet.issuperset(stem) and stem in letters for stem in _STEMS):
             return False
+    text = words.translate(_LOWER_CASE_LETTERS, b"0123456789")
     return _HINT.search(b"\n".join(set(text.split())).decode().casefold()) is not None
 
 
