@@ -215,7 +215,7 @@ class _Selection:
             raise LossregError(" ".join(["No row holds a loss.", *_summarise(self.left_out)]))
         if nameless := [table.row_number(i) for i, label in table.labels.items() if not label and used[i]]:
             table.notes.append(f"Counted {list_rows(nameless)}, with no date or name. If that is a total, delete it.")
-        last = int(np.flatnonzero(used)[-1])
+        last = used.size - 1 - int(used[::-1].argmax())
         if (label := table.labels.get(last)) and list(table.labels.values()).count(label) == 1:
             row = table.row_number(last)
             table.notes.append(f"Counted row {row}, {quote(label)}, which is not the sum. If it is a total, delete it.")

@@ -41,8 +41,8 @@ def find_totals(amounts: NDArray[np.float64], table: Table, *, grouped: bool) ->
     labels, rows, usual = table.labels, table.odd, table.layout.usual
     plain = ~np.isnan(amounts)
     plain[list(labels)] = False
-    last = int(np.flatnonzero(plain)[-1]) if plain.any() else -1
-    adding_up = _adding_up(amounts, plain, labels)
+    last = plain.size - 1 - int(plain[::-1].argmax()) if plain.any() else -1
+    adding_up = _adding_up(amounts, plain, labels) if labels else set()
     uses, sums = Counter(labels.values()), Counter(labels[i] for i in adding_up)
 
     def is_total(i: int, label: str) -> bool:
@@ -98,7 +98,7 @@ def _common_step(a: Fraction, b: Fraction) -> Fraction:
 
 def _unlabelled(amounts: NDArray[np.float64], indices: NDArray[np.intp]) -> list[int]:
     """A sum of all the rest at the head, or one at the foot with any mean, count or extreme that follows it."""
-    values = amounts[indices]
+    values = amounts if indices.size == amounts.size else amounts[indices]
     for end in range(values.size - 1, max(values.size - 5, _FEWEST_FOR_UNLABELLED - 1), -1):
         body = values[:end]
         if _same(values[end], total := body.sum()):
