@@ -348,6 +348,10 @@ def test_an_unknown_function_without_an_old_value_is_an_error(stand_in):
     assert "TVARR" in book.skipped["S!A1"]
 
 
+def test_a_value_picked_from_a_table_that_failed_has_its_reason():
+    assert "'gamma'" in calc({"A1": [1, 2], "B1": '=INDEX(FIT("gama",A1:A2),2,2)'}).errors["S!B1"].reason
+
+
 def test_each_error_is_listed_with_its_own_reason():
     book = calc({"A1": [0.5, 7, "high"], "B1": f"=TVAR({MODEL},A1:A3)", "My data!C1": "=1/0", "D1": "=LOSS_MEAN(B2)"})
     assert {cell: error.code for cell, error in book.errors.items()} == {

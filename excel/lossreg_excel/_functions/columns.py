@@ -20,6 +20,8 @@ _dates = Memory(most=4)  # Reading a column of dates takes longer than all else 
 def dates(cells: Grid, name: str, losses: Losses, asked: Mapping[str, Any]) -> NDArray[Any]:
     """Each loss's date or year. The other options decide whether it matters which of day and month comes first."""
     given = losses.cells_beside(cells, name)
+    if all(map(is_blank, given)):
+        raise CellError("#VALUE!", f"{name} is blank. Give the number of years, or each loss's date.")
     for at, cell in enumerate(given):
         if type(cell) is not float and (is_blank(cell) or isinstance(cell, CellError | bool)):
             raise reading.unusable(cell, losses.label(at, name), "a date or a year")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from lossreg import LossregError
-from lossreg_excel._cells import CellError
+from lossreg_excel._cells import CellError, shape
 from lossreg_excel._functions import Function
 from lossreg_excel._hosts.calc.addresses import Area, Place, label
 from lossreg_excel._hosts.calc.book import Book
@@ -144,6 +144,8 @@ def _reason(formula: Formula, result: Result, place: Place, code: str) -> str:
         for cell in candidates:
             if isinstance(cell, CellError) and cell.code == code:
                 return cell.reason
+    if code == "#REF!" and outermost_first and shape(outermost_first[0]) == (1, 1):
+        return outermost_first[0][0][0].reason  # INDEX looked for a table, and was given the reason that there is none.
     text = formula.text if len(formula.text) <= _QUOTED else f"{formula.text[:_QUOTED]}..."
     return f"{_USUAL_REASONS.get(code, 'An error')}, in ={text} or in a cell that it reads."
 
