@@ -58,7 +58,7 @@ def test_the_shipped_workbooks_are_current(tmp_path):
         assert cells(shipped) == cells(fresh)
         values = cells(shipped, data_only=True)
         numbers = {at: value for at, value in cells(fresh, data_only=True).items() if isinstance(value, int | float)}
-        assert {at: values[at] for at in numbers} == pytest.approx(numbers, rel=0.01)
+        assert {at: values[at] for at in numbers} == pytest.approx(numbers, rel=1e-3)
 
 
 @pytest.mark.parametrize("name", NAMES)

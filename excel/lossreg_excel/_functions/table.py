@@ -9,11 +9,39 @@ from typing import Any
 import lossreg as lr
 from lossreg_excel._cells import Grid
 from lossreg_excel._functions import capital, evidence, explaining, fits, models, options, portfolios, reading
+from lossreg_excel._functions.arguments import (
+    ATTACHMENT,
+    BOUNDS,
+    CELLS,
+    COUNT,
+    DATA,
+    FAMILY,
+    FITTED,
+    FIXED,
+    LOADING,
+    LOSSES,
+    MODEL,
+    MODELS,
+    ONE_MODEL,
+    ONE_Q,
+    PAYMENT_LIMIT,
+    TREATY,
+    P,
+    Q,
+    X,
+    as_given,
+    count_argument,
+    model_argument,
+    named,
+    nonzero,
+    number,
+    numbered,
+    pairs_of,
+    whole,
+)
 from lossreg_excel._functions.calling import Argument, Function
 
 _MEASURE_ARGUMENTS = 5
-# With these, no function has more than the 29 arguments that every version of Excel allows.
-_PAIRS = 10
 
 # Where a family's parameters are not those of Excel's own function for it.
 _UNLIKE_EXCEL = {
@@ -24,52 +52,6 @@ _UNLIKE_EXCEL = {
     "negative_binomial": "mu is the mean. NEGBINOM.DIST takes a probability instead.",
     "pareto": "It starts at its scale, which is the threshold. The Pareto that starts at 0 is lomax.",
 }
-
-
-def _as_given(cells: Grid, name: str) -> Grid:
-    return cells
-
-
-def _number(name: str, help: str, **details: Any) -> Argument:
-    return Argument(name, help, reading.number, **details)
-
-
-def _positive(name: str, help: str, **details: Any) -> Argument:
-    return _number(name, help, zero_is_fair=False, **details)
-
-
-def _whole(name: str, help: str, read: Callable[..., Any] = _as_given, **details: Any) -> Argument:
-    """An argument whose range is one thing, and not a value for each of several results."""
-    return Argument(name, help, read, spreads=lambda cells: False, **details)
-
-
-def _named(name: str, help: str, read: Callable[..., Any] = _as_given, **details: Any) -> Argument:
-    """An argument that is text or a range, and never a lone 0."""
-    return _whole(name, help, read, zero_is_fair=False, **details)
-
-
-def _model(name: str, help: str) -> Argument:
-    return Argument(name, help, models.read, models.are_several, zero_is_fair=False)
-
-
-def _count(name: str, help: str) -> Argument:
-    return Argument(name, help, models.read_count, models.are_several_counts, zero_is_fair=False)
-
-
-def _numbered(name: str, help: str, count: int) -> list[Argument]:
-    return [_number(f"{name}{n}", help, optional=True) for n in range(1, count + 1)]
-
-
-def _pairs(allowed: Sequence[options.Option]) -> list[Argument]:
-    label = f"The name of an option: {', '.join(option.name for option in allowed)}."
-    return [
-        argument
-        for n in range(1, _PAIRS + 1)
-        for argument in (
-            _named(f"option{n}", label, optional=True),
-            _whole(f"value{n}", "The value of the option before it. A blank leaves the option out.", optional=True),
-        )
-    ]
 
 
 def _method(name: str, method: str, help: str, *arguments: Argument, vectorised: bool = True) -> Function:
@@ -94,66 +76,12 @@ def _of_data(
     def compute(*values: Any) -> Grid:
         return fits.Data(allowed, *values[len(first) :]).table(make, *given, *values[: len(first)])
 
-    return Function(name, help, [*first, *DATA, *_pairs(allowed)], compute, options=allowed)
+    return Function(name, help, [*first, *DATA, *pairs_of(allowed)], compute, options=allowed)
 
 
 def _compare(losses: Any, threshold: Any, limit: Any, families: Any, *pairs: Any) -> Grid:
     return fits.Data(options.FIT, losses, threshold, limit, *pairs).table(fits.comparison_table, families)
 
-
-MODEL = _model("model", "A model's text, a fit table, or a range of losses.")
-ONE_MODEL = _named(MODEL.name, MODEL.help, models.read)
-MODELS = _named("models", "A row or column of models' texts. Blanks and a header are skipped.", models.Listed)
-CELLS = _named(
-    "models",
-    "A column of the models of each cell's annual loss, from LOSS_COMPOUND, with "
-    'or without names to its left. Or the table that FIT_CAPITAL gives with the option "by".',
-    models.Listed,
-)
-FAMILY = _named("family", 'The name of a family, such as "lognormal".', reading.word)
-FITTED = _named(
-    "family",
-    'A family such as "lognormal", "auto" for the automatic model, "all" for the best family by AIC, '
-    'or text such as "mixture(lognormal, lognormal)".',
-    reading.word,
-)
-LOSSES = _named("losses", "A range of losses, deductibles included. Blanks and a header are skipped.", reading.Losses)
-BOUNDS = [
-    _whole("threshold", "Losses below this were not recorded. One number, or one for each loss.", optional=True),
-    _whole(
-        "limit",
-        "Losses at or above this are censored at it. It counts from 0, not from the threshold. "
-        "One number, or one for each loss.",
-        optional=True,
-        zero_is_fair=False,
-    ),
-]
-DATA = [LOSSES, *BOUNDS]
-FIXED = _named("fixed", 'Parameters to hold, such as "shape=2".', reading.named_values, optional=True)
-COUNT = _count("count", 'The model of the number of losses, such as "poisson(mu=20)", or a Poisson mean.')
-X = _number("x", "An amount.")
-Q = _number("q", "A probability level between 0 and 1, such as 0.99.", zero_is_fair=False)
-ONE_Q = _named(Q.name, Q.help, reading.number)
-P = _positive("p", "The level at the top of the layer, above q and at most 1.")
-LOADING = _number("loading", "The number of standard deviations to add.")
-ATTACHMENT = _number("attachment", "The amount at which cover begins.")
-PAYMENT_LIMIT = Argument("limit", "The largest payment. Unlimited if omitted.", reading.bound, optional=True)
-TREATY = [
-    _count("count", "The model of the yearly number of the model's losses, not only those in the layer, or its mean."),
-    MODEL,
-    ATTACHMENT,
-    Argument("limit", "The largest payment on one loss: the layer's width.", reading.bound, zero_is_fair=False),
-    _number("aggregate_deductible", "The first part of a year's payments, which is kept.", optional=True, default=0.0),
-    _number("reinstatements", "How often the limit is restored in a year. If omitted, always and free.", optional=True),
-    _whole(
-        "rate",
-        "The price of a reinstatement as a share of the premium, pro rata to amount: one number, or one for each. "
-        "1 if omitted.",
-        portfolios.prices,
-        optional=True,
-        default=1.0,
-    ),
-]
 
 _FITS = [
     Function(
@@ -162,12 +90,12 @@ _FITS = [
         [
             FITTED,
             LOSSES,
-            _named(
+            named(
                 "years",
                 "The number of years over which the losses were recorded, or a range of their dates or years.",
             ),
             *BOUNDS,
-            *_pairs(capital.OPTIONS),
+            *pairs_of(capital.OPTIONS),
         ],
         capital.fit_capital,
         options=capital.OPTIONS,
@@ -193,8 +121,8 @@ _FITS = [
         "so the best family may have the wrong tail.",
         [
             *DATA,
-            _named("families", 'The families to try, in a range or as "ftg, lomax".', reading.names, optional=True),
-            *_pairs(options.FIT),
+            named("families", 'The families to try, in a range or as "ftg, lomax".', reading.names, optional=True),
+            *pairs_of(options.FIT),
         ],
         _compare,
         options=options.FIT,
@@ -210,14 +138,14 @@ _FITS = [
         "FIT_INTERVAL",
         "Low, estimate and high, side by side: the 95% interval of a parameter or measure. An unbounded end is #NUM!.",
         evidence.interval_table,
-        [_named("figure", 'A parameter, a coefficient, or a measure such as "tvar(0.99)".', reading.text), FITTED],
+        [named("figure", 'A parameter, a coefficient, or a measure such as "tvar(0.99)".', reading.text), FITTED],
         [*options.FIT, *options.INTERVAL],
     ),
     _of_data(
         "FIT_POINTS",
         "Columns for a scatter chart of the losses against a fit, under a header. The first is the horizontal axis.",
         evidence.points_table,
-        [_named("kind", '"qq", "pp", "survival" or "mean_excess".', reading.word), FITTED],
+        [named("kind", '"qq", "pp", "survival" or "mean_excess".', reading.word), FITTED],
         [*options.SAMPLE, options.CONFIDENCE, options.POINTS],
     ),
     _of_data(
@@ -239,21 +167,21 @@ _DISTRIBUTION = [
     _method("LOSS_PPF", "ppf", "The quantile at level q.", Q),
     _method("LOSS_MEAN", "mean", "The mean."),
     _method("LOSS_STDEV", "std", "The standard deviation."),
-    _method("LOSS_MOMENT", "moment", "The moment of order k about zero.", _number("k", "The order.")),
+    _method("LOSS_MOMENT", "moment", "The moment of order k about zero.", number("k", "The order.")),
     Function(
         "LOSS_RANDOM",
         "A column of random losses, the same at every recalculation.",
         [
             ONE_MODEL,
-            _named("count", "The number of losses to draw.", reading.number),
-            _whole("seed", "A whole number. Another seed gives other losses.", reading.number),
+            named("count", "The number of losses to draw.", reading.number),
+            whole("seed", "A whole number. Another seed gives other losses.", reading.number),
         ],
         models.random,
     ),
     Function(
         "LOSS_DESCRIBE",
         "In words: the tail and which moments are infinite, or what is wrong with the model's text.",
-        [Argument(MODEL.name, MODEL.help, _as_given, models.are_several, zero_is_fair=False)],
+        [Argument(MODEL.name, MODEL.help, as_given, models.are_several, zero_is_fair=False)],
         models.describe,
     ),
 ]
@@ -281,7 +209,7 @@ _RISK = [
     _method("TSD", "tsd", "TCE plus a loading times the standard deviation of the losses above the VaR.", Q, LOADING),
     _method("LTCE", "ltce", "The mean of the losses between the VaRs at levels q and p.", Q, P),
     _method("LTSD", "ltsd", "LTCE plus a loading times the standard deviation of the same losses.", Q, P, LOADING),
-    _method("LEV", "lev", "Limited expected value: the mean of a capped loss.", _number("limit", "The cap.")),
+    _method("LEV", "lev", "Limited expected value: the mean of a capped loss.", number("limit", "The cap.")),
     _method(
         "LAYER",
         "layer",
@@ -304,7 +232,7 @@ _RISK = [
             Argument(
                 "measure", 'The name of a measure, such as "wang" or "tail_variance".', reading.text, zero_is_fair=False
             ),
-            *_numbered("argument", "The measure's arguments, in Python's order.", _MEASURE_ARGUMENTS),
+            *numbered("argument", "The measure's arguments, in Python's order.", _MEASURE_ARGUMENTS),
         ],
         models.risk,
     ),
@@ -313,12 +241,12 @@ _RISK = [
         "The value at risk of a year's total. FIT_CAPITAL also finds the rate, and gives a range and warnings.",
         [
             MODEL,
-            _count(
+            count_argument(
                 "per_year",
                 "The Poisson mean of the yearly number of losses, or the model of that number. For a fit above a "
                 "threshold, count only the losses above it.",
             ),
-            _positive("level", "The probability level. 0.999 if omitted.", optional=True, default=0.999),
+            nonzero("level", "The probability level. 0.999 if omitted.", optional=True, default=0.999),
         ],
         models.capital,
     ),
@@ -330,10 +258,8 @@ _BUILDING = [
         "The model of a family with a given mean and coefficient of variation.",
         [
             FAMILY,
-            _positive("mean", "The mean."),
-            _number(
-                "cv", "The standard deviation over the mean. Omit it for a family of one parameter.", optional=True
-            ),
+            nonzero("mean", "The mean."),
+            number("cv", "The standard deviation over the mean. Omit it for a family of one parameter.", optional=True),
             FIXED,
         ],
         models.match,
@@ -344,8 +270,8 @@ _BUILDING = [
         "and below it how near.",
         [
             FAMILY,
-            _named("levels", "Probability levels between 0 and 1.", reading.Losses),
-            _named("amounts", "The quantile of one loss at each level."),
+            named("levels", "Probability levels between 0 and 1.", reading.Losses),
+            named("amounts", "The quantile of one loss at each level."),
             FIXED,
         ],
         models.match_quantiles,
@@ -354,8 +280,8 @@ _BUILDING = [
         "LOSS_EMPIRICAL",
         "The model that gives each value its share of the weights. It has no tail beyond the largest.",
         [
-            _named("values", "A range of amounts. Blanks and a header are skipped.", reading.Losses),
-            _named("weights", "The weight of each value. Equal if omitted.", optional=True),
+            named("values", "A range of amounts. Blanks and a header are skipped.", reading.Losses),
+            named("weights", "The weight of each value. Equal if omitted.", optional=True),
         ],
         models.empirical,
     ),
@@ -363,25 +289,27 @@ _BUILDING = [
         "LOSS_HISTOGRAM",
         "The model that is uniform within each band.",
         [
-            _named("edges", "The ends of the bands, rising: one more than there are bands.", reading.numbers),
-            _named("weights", "The count or share of each band.", reading.numbers),
+            named("edges", "The ends of the bands, rising: one more than there are bands.", reading.numbers),
+            named("weights", "The count or share of each band.", reading.numbers),
         ],
         lr.histogram,
     ),
     Function(
         "LOSS_MIXTURE",
         "The model of a loss drawn from one of several models.",
-        [MODELS, _named("weights", "The weight of each model, scaled to sum to 1.")],
+        [MODELS, named("weights", "The weight of each model, scaled to sum to 1.")],
         models.mixture,
     ),
     Function(
         "LOSS_SPLICE",
         "The model with one law up to a point and another above it.",
         [
-            _model("body", "The model of the losses up to the splice point."),
-            _model("tail", "The model of the losses above it, on the same scale: shift a model of the excess first."),
-            _positive("at", "The splice point."),
-            _number("weight", "The probability of a loss up to the point. The body's own if omitted.", optional=True),
+            model_argument("body", "The model of the losses up to the splice point."),
+            model_argument(
+                "tail", "The model of the losses above it, on the same scale: shift a model of the excess first."
+            ),
+            nonzero("at", "The splice point."),
+            number("weight", "The probability of a loss up to the point. The body's own if omitted.", optional=True),
         ],
         lr.splice,
     ),
@@ -396,13 +324,11 @@ _BUILDING = [
         "LOSS_TRUNCATE",
         "truncate",
         "The model of a loss known to be above lower and at most upper.",
-        _number("lower", "No lower bound if omitted.", optional=True),
-        _number("upper", "No upper bound if omitted.", optional=True),
+        number("lower", "No lower bound if omitted.", optional=True),
+        number("upper", "No upper bound if omitted.", optional=True),
     ),
-    _transform("LOSS_SHIFT", "shift", "The model of a loss plus an amount.", _number("amount", "The amount to add.")),
-    _transform(
-        "LOSS_SCALE", "scale", "The model of a loss times a factor.", _positive("factor", "1.05 inflates by 5%.")
-    ),
+    _transform("LOSS_SHIFT", "shift", "The model of a loss plus an amount.", number("amount", "The amount to add.")),
+    _transform("LOSS_SCALE", "scale", "The model of a loss times a factor.", nonzero("factor", "1.05 inflates by 5%.")),
     _transform(
         "LOSS_PAYMENT",
         "payment",
@@ -435,12 +361,12 @@ _PORTFOLIOS = [
         [
             CELLS,
             ONE_Q,
-            _whole(
+            whole(
                 "correlation",
                 "Of a Gaussian copula: one number for all pairs, or a matrix. 1 adds the VaRs. Independent if omitted.",
                 optional=True,
             ),
-            _named(
+            named(
                 "df",
                 "Degrees of freedom, for Student's copula. Fewer make bad years coincide.",
                 reading.number,
@@ -486,7 +412,7 @@ def sections(table: dict[str, Function]) -> dict[str, list[Function]]:
     """The functions under the titles of the reference page. LOSS_EXPLAIN looks for names in `table`."""
     registered = [lr.family(name) for name in lr.families()]
     groups = dict.fromkeys(family.group for family in registered if family.group)
-    parameters = _numbered(
+    parameters = numbered(
         "parameter",
         "The family's parameters, in the order that LOSS_FAMILIES lists them.",
         max((len(family.parameters) for family in registered), default=1),
@@ -502,13 +428,13 @@ def sections(table: dict[str, Function]) -> dict[str, list[Function]]:
         "LOSS_EXPLAIN",
         'In words, why a function gives an error. For =TVAR(A1, 7), enter =LOSS_EXPLAIN("TVAR", A1, 7).',
         [
-            _named(
+            named(
                 "subject",
                 "A lossreg function's name, or a cell that shows an error. If omitted, the latest errors.",
                 optional=True,
             ),
             *(
-                _whole(f"argument{n}", "The function's own arguments, in its order.", optional=True)
+                whole(f"argument{n}", "The function's own arguments, in its order.", optional=True)
                 for n in range(1, max(len(function.arguments) for function in _FITS) + 1)
             ),
         ],
