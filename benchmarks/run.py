@@ -9,14 +9,15 @@ from importlib.metadata import version
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads
 
-import annual
 import choosing
 import fits
+import portfolios
 import recorded
 import tails
 import workbook
 from race import Result
 
+import annual
 import files
 
 
@@ -30,7 +31,7 @@ def _many_cells(work: str) -> Result:
 
 
 def _rows() -> Iterator[tuple[str, Callable[[], Result]]]:
-    for module in (fits, choosing, recorded, tails, annual, files):
+    for module in (fits, choosing, recorded, tails, annual, portfolios, files):
         yield from ((race.work, race) for race in module.races())
     for family in ("lognormal", "ftg"):
         work = f"10,000 `TVAR` cells, {family}"
@@ -52,7 +53,7 @@ def _error(error: float | None) -> str:
 
 
 def main(pick: str = "") -> None:
-    packages = ("lossreg", "numpy", "scipy", "actudist", "surpyval", "aggregate")
+    packages = ("lossreg", "numpy", "scipy", "actudist", "surpyval", "aggregate", "gemact")
     print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}, {os.cpu_count()} cores;")
     print(", ".join(f"{name} {version(name)}" for name in packages), end="\n\n")
     print(

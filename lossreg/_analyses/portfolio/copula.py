@@ -92,7 +92,7 @@ class CopulaTotal:
         self._rises = np.diff(self._amounts, append=0.0)
         self._choose_directions(level)
         # Before a pilot run, all that is known of the VaR is that it is about a cell's own, or more.
-        self._aim_at(max(table(special.ndtri(level)) for table in tables))
+        self._aim_at(max(float(table(special.ndtri(level))) for table in tables))
         pilot = _estimate(list(self._sampled(_PILOT_YEARS, seed=0))[-1], self._tail)
         self._aim_at(pilot.value_at_risk)
         self._years, self._found = self._sample_enough()
@@ -259,7 +259,7 @@ def _estimate(sample: Array, tail: float) -> _Estimate:
     beyond /= weight.size
 
     def quantile(chance: float) -> float:
-        return float(total.flat[order[min(np.searchsorted(beyond, chance, side="right"), order.size - 1)]])
+        return float(total.flat[order[min(int(np.searchsorted(beyond, chance, side="right")), order.size - 1)]])
 
     x = quantile(tail)
     chances, on_atom = (weight * (total > x)).mean(axis=1), float((weight * (total == x)).mean())

@@ -79,7 +79,7 @@ def _of_shared_spans(year: Year, parts: Sequence[Capped], x: float, share: float
         return _NONE
     extent = every.extent
     coarse = np.geomspace(extent, max(0.1 * year.tolerance * abs(x), 1e-9 * extent), 32)
-    finest = coarse[min(np.count_nonzero(share * _smoothing(parts, coarse) < _DECAYED), coarse.size - 1)]
+    finest = coarse[np.count_nonzero(share * _smoothing(parts, coarse[:-1]) < _DECAYED)]
     # The function repeats at the frequency of an exact span, and a series that sees the first revival sees the rest.
     span = 0.9 * float(every.span or 0)
     losses = [share * count.mean * atoms.mass.sum() for count, atoms in atomic]
