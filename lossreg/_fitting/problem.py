@@ -89,7 +89,12 @@ class Problem:
     @cached_property
     def data(self) -> Observations:
         family = self.likelihood.family
-        return self.sample.observations(self.origin, family.support[0], family.discrete)
+        data = self.sample.observations(self.origin, family.support[0], family.discrete)
+        if self.likelihood.parametric.has_atoms and family.support[1] in data.censored.x:
+            # A loss that reached a limit at the very end of the support lies on the atom there, as a total loss does.
+            below = np.minimum(data.censored.x, np.nextafter(family.support[1], -np.inf))
+            return replace(data, censored=replace(data.censored, x=below))
+        return data
 
     def solve(self) -> Outcome:
         return maximum(self.likelihood, self.data)

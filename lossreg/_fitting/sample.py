@@ -18,6 +18,8 @@ from lossreg._plugins.observations import Intervals, Observations, Points, middl
 _AMOUNTS = ("values", "thresholds", "limits", "lowers", "uppers", "ceilings")
 _PER_ROW = (*_AMOUNTS, "censored", "weights", "positions", "exposure")
 
+# A lowest band with this many of the losses, and this share of them, is no natural lower tail.
+_FULL_BAND, _FULL_SHARE = 5, 0.1
 _NO_POINTS = Points(np.empty(0), np.empty(0))
 
 
@@ -121,8 +123,19 @@ class Sample:
 
     @cached_property
     def notes(self) -> list[str]:
-        """Sentences about signs that amounts were capped by a limit other than the one given."""
-        return [*self._open_at_limits(), *signs_of_capping(self.values, self.limits, self.weights, self.exact)]
+        """Sentences about signs of a limit or a threshold other than the one given."""
+        capping = signs_of_capping(self.values, self.limits, self.weights, self.exact)
+        return [*self._unstated_threshold(), *self._open_at_limits(), *capping]
+
+    def _unstated_threshold(self) -> list[str]:
+        if self.uppers is None or self.threshold or (start := self.values.min()) <= 0:
+            return []
+        if self.weights[self.banded & (self.values == start)].sum() < max(_FULL_BAND, _FULL_SHARE * self.n):
+            return []
+        return [
+            f"The lowest band begins at {start:,.10g} and no threshold was given, so the fit takes it that no loss was "
+            "smaller. If smaller ones were not recorded, give that amount as the threshold."
+        ]
 
     def _open_at_limits(self) -> list[str]:
         if self.uppers is None:

@@ -96,6 +96,12 @@ def test_a_band_across_its_threshold_counts_only_above_it():
     assert across.loglik == pytest.approx(cut.loglik, abs=1e-9)
 
 
+def test_a_table_that_starts_above_zero_with_no_threshold_is_pointed_out():
+    table = {name: each[1:] for name, each in TABLE.items()}
+    assert "The lowest band begins at 7,500" in lr.fit("lognormal", **table).message
+    assert lr.fit("lognormal", **table, threshold=7500).message == lr.fit("lognormal", **TABLE).message == ""
+
+
 def test_a_band_that_holds_the_capped_losses_is_open():
     capped = lr.fit("lognormal", EDGES[:-1], upper=[*EDGES[1:-1], 600000], weights=COUNTS, limit=500000)
     assert capped.loglik == pytest.approx(lr.fit("lognormal", **TABLE).loglik, abs=1e-9)

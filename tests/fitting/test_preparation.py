@@ -51,6 +51,11 @@ def test_rounding_at_a_ceiling_and_at_the_end_of_a_band():
     assert lr.fit("exponential", [0.1 * 3, 1, 2], upper=[0.3, 1, 2]).params["scale"] == pytest.approx(1.1)
 
 
+def test_a_limit_at_the_end_of_the_support_holds_its_atom():
+    shares = [0.02, 0.05, 0.1, 0.2, 0.3, 0.6, 1, 1]
+    assert lr.fit("mbbefd", shares, limit=1).loglik == pytest.approx(lr.fit("mbbefd", shares).loglik, abs=1e-7)
+
+
 def test_single_precision_is_rounded_more_coarsely():
     assert lr.fit("exponential", np.float32([0.7, 1, 2.3, 2.3]), threshold=0.7, limit=2.3).n_censored == 2
 

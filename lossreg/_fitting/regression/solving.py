@@ -26,7 +26,7 @@ _FEW_ROWS = 2000  # the first steps are taken on about so many, which cost littl
 _MOST_STEPS = 15  # Newton's method that needs more is on a ridge, and the general search must judge it
 # What may be left to gain for each loss, which places the estimate to about 1e-6, and the bounds on it in all.
 _LEFT_PER_LOSS, _LEAST_LEFT, _MOST_LEFT = 1e-12, 1e-11, 1e-6
-_ROUGH_GAIN = 1.0  # what may be left on a part of the rows, whose own maximum is further than this from that of the whole
+_ROUGH_GAIN = 1.0  # left on a part of the rows, whose own maximum is further than this from that of the whole
 # The Hessian is not measured again after a step of under a standard error that gained a twentieth of the one before.
 _SAME_HESSIAN, _QUICKLY = 0.5, 0.05
 _ONE_SIDED = 1e-5  # in standard errors: the step of a one-sided difference, between its two kinds of error
