@@ -10,4 +10,6 @@ mixture
     A mixture's parameters and likelihood.
 growth
     The search for a mixture's maximum, which adds one component at a time.
+collapse
+    Whether a component has shrunk onto a few losses.
 """

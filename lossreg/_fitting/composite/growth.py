@@ -3,10 +3,7 @@
 Each stage starts from the best mixtures of the last. It splits each component in two, or adds one where the data have
 more losses than the mixture expects, and then applies Newton's method to all the parameters from each such start. This
 is the greedy method of Verbeek, Vlassis and Kroese (Neural Computation 15, 2003), with Newton's method in place of EM,
-which crawls when components overlap.
-
-A mixture's likelihood is unbounded: a component can shrink onto one amount. It also has spurious maxima, where one
-covers a few close amounts (McLachlan and Peel, Finite Mixture Models). The estimate is the highest other maximum.
+which crawls when components overlap. The estimate is the highest maximum at which no component has collapsed.
 """
 
 from __future__ import annotations
@@ -21,13 +18,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lossreg._errors import LossregError, NoMLEError
+from lossreg._fitting.composite.collapse import SPARE_AMOUNTS, has_collapsed
 from lossreg._fitting.composite.parts import Part
 from lossreg._fitting.likelihood import Likelihood
 from lossreg._fitting.search.candidates import attainable
 from lossreg._fitting.search.divergence import local_search
 from lossreg._fitting.search.maximum import MOST_WEIGHT, ImpossibleError, Outcome, condense, onto_boundaries, polish
 from lossreg._fitting.search.space import Space
-from lossreg._numerics.arrays import Array, log_sum
+from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import Point, maximise
 from lossreg._plugins.hookspecs import Params
 from lossreg._plugins.observations import Observations, Points
@@ -40,22 +38,13 @@ if TYPE_CHECKING:
 _ROUGH, _FINER = 200, 1200
 _LEAST_GAIN = 1e-3  # a component that adds less is a copy of another, or has no weight
 
-# A component is judged by its quantiles at these tail probabilities. The first two bound the losses that it covers, and
-# the rest show whether its density rises toward its end.
-_TAILS = np.array([0.99, 0.01, 0.009, 0.002, 0.001])
-# It has collapsed if most of those losses are of one amount, or the amounts are fewer than its parameters and 3 more.
-_SPARE_AMOUNTS = 3
-# A cluster of under 20 amounts, a quarter as wide as the widest component, turns up by chance in many samples. Bounding
-# the ratio of widths is Hathaway's remedy (Annals of Statistics 13, 1985); here it yields to strong evidence.
-_CLUSTER, _NARROW = 20, 0.25
-
 # These were set by trial, against EM from many random starts. Portions are ranges of rank among the losses.
 _WIDE_PORTIONS = [(0.0, 1.0), (0.9, 1.0), (0.99, 1.0), (0.0, 0.1)]
 _NARROW_PORTIONS = [(i / 12, (i + 1) / 12) for i in range(11)]
 _NARROW_TRIED = 3
 _NEW_WEIGHTS = np.array([0.003, 0.01, 0.03, 0.1, 0.3])
 _GROWN = 2  # how many of a stage's mixtures the next starts from
-_FINISHED = 4  # how many of a stage's iterations go on to the finer data
+_FINISHED = 3  # how many of a stage's maxima, and as many unfinished iterations, go on to the finer data
 _MARGIN = 3.0  # of log-likelihood under the best, beyond which an iteration is dropped
 _MOST_ORDERS = 12  # of the components, to try against fixed weights
 
@@ -136,10 +125,10 @@ class _Search:
     _on_portions: dict[tuple[str, float, float], _Component | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        likelihood, self.exact = Likelihood(self.whole, {}), self.data.exact.merged()
-        merged, share = replace(self.data, exact=self.exact), min(MOST_WEIGHT / self.data.recorded.n, 1.0)
+        likelihood, self.merged = Likelihood(self.whole, {}), self.data.merged()
+        share = min(MOST_WEIGHT / self.data.recorded.n, 1.0)
         self.finer, self.rough = (
-            self._condensed(likelihood, merged, size).weighted(share) for size in (_FINER, _ROUGH)
+            self._condensed(likelihood, self.merged, size).weighted(share) for size in (_FINER, _ROUGH)
         )
         self.losses, self.least_gain = self.rough.recorded.merged(), max(_LEAST_GAIN * share, _LEAST_GAIN / 30)
 
@@ -192,7 +181,7 @@ class _Search:
         likelihood = Likelihood(mixture, {})
         for low, high in portions:
             if (key := (str(part), low, high)) not in self._on_portions:
-                low = min(low, 1 - (len(part.parameters) + _SPARE_AMOUNTS) / self.data.recorded.n)
+                low = min(low, 1 - (len(part.parameters) + SPARE_AMOUNTS) / self.data.recorded.n)
                 self._on_portions[key] = _suited(part, _portion(self.losses, low, high), high - low)
             if new := self._on_portions[key]:
                 starts = [
@@ -239,49 +228,27 @@ class _Search:
             values = space.objective(self.finer)(np.array([point.u for point in points]))
             points = [replace(point, value=value) for point, value in zip(points, values, strict=True)]
             ended = [replace(each, point=point) for each, point in zip(going, points, strict=True)]
-            if not (going := self._promising(ended)[:most]):
+            if not (going := self._promising(ended, most)):
                 return []
         return [each for each in going if each.point.value > floor]
 
-    def _promising(self, ended: list[_Found]) -> list[_Found]:
+    def _promising(self, ended: list[_Found], most: int) -> list[_Found]:
         """Highest first. Two with the same likelihood are taken to be one mixture, in whatever order of components."""
         kept: list[_Found] = []
         for each in sorted(ended, key=lambda each: -each.point.value):
-            behind = kept and attainable(each.point) < kept[0].point.value - _MARGIN
+            # Only a maximum puts the others behind: an iteration that is still rising may be about to collapse.
+            alike = sum(other.point.converged == each.point.converged for other in kept)
+            behind = any(
+                other.point.converged and attainable(each.point) < other.point.value - _MARGIN for other in kept
+            )
             repeated = kept and kept[-1].point.value - each.point.value < _LEAST_GAIN
-            if each.point.value > -np.inf and not (behind or repeated or self.collapsed(each.mixture, each.params)):
+            useless = each.point.value == -np.inf or alike == most or behind or repeated
+            if not (useless or self.collapsed(each.mixture, each.params)):
                 kept.append(each)
         return kept
 
     def collapsed(self, mixture: Mixture, params: Params) -> bool:
-        """Whether a component has shrunk onto a tie, or onto a few close amounts."""
-        if mixture.family.discrete or len(mixture.parts) == 1 or not self.exact.x.size:
-            return False
-        quantiles = np.array([part.quantiles(params, _TAILS) for part in mixture.parts])
-        widths = np.ptp(np.log(quantiles[:, :2]) if quantiles.min() > 0 else quantiles[:, :2], axis=1)
-        for i, (part, (low, high, *top)) in enumerate(zip(mixture.parts, quantiles, strict=True)):
-            if not part.parameters or np.any((self.data.bands.lower < high) & (self.data.bands.upper > low)):
-                continue
-            held = self.exact._take(
-                slice(np.searchsorted(self.exact.x, low), np.searchsorted(self.exact.x, high, "right"))
-            )
-            if held.x.size < len(part.parameters) + _SPARE_AMOUNTS or held.w.max() > held.n / 2:
-                return True
-            if part.support[1] == np.inf and top[2] - top[1] < top[0] - high:  # it piles up at an end that it can move
-                return True
-            if (
-                held.x.size < _CLUSTER
-                and widths[i] < _NARROW * widths.max()
-                and self._by_chance(mixture, params, i, held)
-            ):
-                return True
-        return False
-
-    def _by_chance(self, mixture: Mixture, params: Params, i: int, held: Points) -> bool:
-        """Whether component i gains less on the losses that it covers than BIC charges for it."""
-        terms, n = np.array(mixture.log_terms("logpdf", held.x, params)), self.data.recorded.n
-        gain = held.sum(log_sum(terms.T) - log_sum(np.delete(terms, i, axis=0).T)) - n * mixture.weights(params)[i]
-        return bool(gain < (len(mixture.parts[i].parameters) + 1) / 2 * np.log(n))
+        return has_collapsed(mixture, params, self.merged)
 
     def settle(self, found: list[_Found]) -> list[_Component]:
         """The highest of these that proves to be a maximum, polished on all the data."""
@@ -303,7 +270,8 @@ class _Search:
     def _no_maximum(self, mixture: Mixture, params: Params, diverging: Params) -> NoMLEError:
         """Told with the numbers that the components have in the whole mixture."""
         names: dict[str, str] = {}
-        for part, slot in zip(mixture.parts, _slots(self.whole.parts, _components(mixture, params)), strict=True):
+        slots = _slots(self.whole.parts, _components(mixture, params), self.losses)
+        for part, slot in zip(mixture.parts, slots, strict=True):
             ours = self.whole.parts[slot].label
             names |= {part.label.format(p.name): ours.format(p.name) for p in part.likelihood.free}
             names[part.label.format("weight")] = ours.format("weight")
@@ -315,9 +283,10 @@ def _rows(likelihood: Likelihood, starts: Sequence[Params]) -> Array:
     return np.array([[start[each.name] for each in likelihood.free] for start in starts], dtype=float)
 
 
-def _slots(parts: Sequence[Part], components: Sequence[_Component]) -> list[int]:
+def _slots(parts: Sequence[Part], components: Sequence[_Component], losses: Points) -> list[int]:
     """The place of each component among the parts. Those of one family are in the order of their medians."""
-    medians = [each.part.quantiles(each.part.labelled(each.values), np.array([0.5]))[0] for each in components]
+    tails = [each.part.above_each(losses.x, each.part.labelled(each.values)) for each in components]
+    medians = [np.interp(-0.5, -each, losses.x) for each in tails]
     slots, vacant = [0] * len(components), list(range(len(parts)))
     for i in np.argsort(medians):
         slots[i] = next(slot for slot in vacant if str(parts[slot]) == str(components[i].part))
@@ -334,7 +303,7 @@ def estimate(mixture: Mixture, data: Observations, fixed: Params) -> Params:
     if mixture.given_weights is not None or any(each.name in fixed for each in mixture.shares):
         return _params(mixture, search.settle(_with_fixed_weights(search, mixture, fixed, found)))
     present = search.settle(found)
-    by_slot = dict(zip(_slots(parts, present), present, strict=True))
+    by_slot = dict(zip(_slots(parts, present, search.losses), present, strict=True))
     # A component of no weight still needs parameters that make a law.
     spare = {str(each.part): each for each in (*(each.components[0] for each in found[::-1]), *present)}
     for slot, part in enumerate(parts):

@@ -27,6 +27,7 @@ from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import Family, Parameter
 from lossreg._plugins.hookspecs import Params
 from lossreg._plugins.observations import Observations
+from lossreg._plugins.registry import for_hooks
 
 ALL_DATA_KINDS = ("exact", "censored", "thresholds", "bands", "ceilings")
 # Weights of all losses that are further apart than this leave the smaller with under six digits beside the larger.
@@ -125,15 +126,10 @@ class Part:
         table = np.array([np.full(x.size, np.nan) if each is None else each for each in values])
         return table if columns.ndim > 1 else table[0]
 
-    def quantiles(self, params: Params, tails: Array) -> Array:
-        """The amounts above which lie these shares of the part's probability above its floor; NaN if not known."""
-
-        def solve(own: Params) -> Array:
-            law = self.likelihood.law(own)
-            return law.isf(tails * law.sf(np.array([self.floor - self.origin]))) + self.origin
-
-        found = self.likelihood.attempt(solve, [params[each.name] for each in self.parameters])
-        return np.full(tails.size, np.nan) if found is None else found
+    def above_each(self, x: Array, params: Params) -> Array:
+        """The part's probability above each of these amounts, given that it is above its floor."""
+        tails = self.logs("logsf", np.append(x, self.floor), for_hooks(params))
+        return np.exp(np.minimum(tails[:-1] - tails[-1], 0.0))
 
     def start(self, data: Observations) -> dict[str, float] | None:
         """Parameters that suit these data, found cheaply, under their own names; None if there are none."""

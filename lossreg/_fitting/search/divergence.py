@@ -17,6 +17,7 @@ from lossreg._fitting.search.space import Space
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import Objective, Point, maximise
 from lossreg._plugins.observations import Observations
+from lossreg._plugins.registry import for_hooks
 
 # A factor of e^25 from every plausible value. Beyond it, formulas have too few digits left to show a slope.
 _MAX_PROFILE_DISTANCE = 25.0
@@ -33,6 +34,8 @@ _LONG_STRIDE = 0.6  # over less, a profile may look level merely because it is a
 _PLATEAU = 1.3  # a profile that is level over this much, a factor of nearly 4, has no peak to believe
 _SMALL_GAIN = 3e-3  # a geometric series of gains is trusted only once they are this small
 _NEAR_CLOSED_END = 0.2
+_JUST_BEYOND = 1e-4  # of the range of the losses
+_FAR_FROM_UNDERFLOW = -500.0  # a log density. One falls to nothing by underflow only at -745
 _AT_EDGE = 0.01  # this near a point of zero likelihood, a profile has reached the end of its formulas
 _JOINT_MOVE = 0.2  # a coordinate diverges with the profiled one if it moves at least this share as fast
 _BASIN, _RIDGE_BASIN = 0.1, 0.4  # points this near a maximum, or a rising ridge, lead to it
@@ -211,12 +214,20 @@ def _has_levelled(path: Sequence[Point], j: int) -> bool:
 
 def _support_ends_on_a_loss(space: Space, point: Point, data: Observations) -> bool:
     """Only such an edge of the domain can hold a maximum. Any other is where the formulas overflow or underflow."""
-    lo, hi = data.recorded.x.min(), data.recorded.x.max()
-    x, (first, last) = np.array([lo, hi]), space.likelihood.family.support
-    beyond = x + 1e-4 * (hi - lo) * np.array([-1, 1])
-    law = space.likelihood.law(space.params(point.u))
-    falls_to_zero = (law.logpdf(x) > -500) & (law.logpdf(beyond) == -np.inf)  # a density underflows only at e^-745
-    return not law.has_atoms and bool(np.any(falls_to_zero & (first < beyond) & (beyond < last)))
+    likelihood, params = space.likelihood, space.params(point.u)
+    x, (first, last) = np.array([data.recorded.x.min(), data.recorded.x.max()]), likelihood.family.support
+    beyond = x + _JUST_BEYOND * np.ptp(x) * np.array([-1, 1])
+    inside = (first < beyond) & (beyond < last)
+    if likelihood.has_atoms or not inside.any():
+        return False
+    points = np.append(x[inside], beyond[inside])
+    # This far along a ridge the formulas may still hold where a model can no longer be built.
+    if likelihood.family.broadcasts:
+        densities = likelihood.parametric.logpdf(points, for_hooks(params))
+    else:
+        densities = likelihood.law(params).logpdf(points)
+    on, off = densities.reshape(2, -1)
+    return bool(np.any((on > _FAR_FROM_UNDERFLOW) & (off == -np.inf)))
 
 
 def _diverging(space: Space, moved: Array, j: int, direction: float) -> dict[str, float]:
