@@ -215,3 +215,26 @@ def test_a_part_with_no_maximum_is_named():
 def test_text_that_cannot_be_fitted(family, options, complaint):
     with pytest.raises(lr.LossregError, match=complaint):
         lr.fit(family, LOSSES, **options)
+
+
+def test_a_component_that_tends_to_a_limit_is_no_collapse_and_no_estimate():
+    levels = (np.arange(300) + 0.5) / 300
+    losses = np.append(np.exp(stats.gamma(0.7).ppf(levels)), stats.lognorm(0.2, scale=5).ppf(levels[::2]))
+    with pytest.raises(lr.NoMLEError, match=r"lognormal has become a Pareto law.*Try pareto in its place"):
+        lr.fit(MIXTURE, losses, threshold=1)
+    assert lr.fit("mixture(pareto, lognormal)", losses, threshold=1).params["mu_2"] == pytest.approx(
+        np.log(5), abs=0.05
+    )
+
+
+@pytest.mark.parametrize("family", [MIXTURE, "mixture(gpd, gpd)", "mixture(weibull, gpd)"])
+def test_a_spike_on_the_threshold_does_not_hide_the_maximum(family):
+    losses = np.append(LOSSES[LOSSES > 1000], np.full(8, 1000.0))
+    fit = lr.fit(family, losses, threshold=1000)
+    assert fit.loglik >= lr.fit("gpd", losses, threshold=1000).loglik - 1e-6
+    assert fit.model.cdf(1001) < 0.005
+
+
+def test_a_wide_component_may_cover_a_tie_of_most_losses():
+    losses = np.append(LOSSES[:100], np.full(150, 3000.0))
+    assert lr.fit(MIXTURE, losses).loglik >= lr.fit("lognormal", losses).loglik - 1e-6

@@ -18,41 +18,47 @@ from lossreg._plugins.observations import Observations, Points
 if TYPE_CHECKING:
     from lossreg._fitting.composite.mixture import Mixture
 
-# A component covers the losses that leave this much of its probability on either side. It has collapsed if most of them
-# are of one amount, or if the amounts are fewer than its parameters and SPARE_AMOUNTS more.
+# A component covers the losses that leave this much of its probability on either side. Unless it covers most of the
+# amounts, it has collapsed if most of its losses are of one, or if it covers fewer than SPARE_AMOUNTS more than it has
+# parameters.
 _OUTSIDE = 0.01
 SPARE_AMOUNTS = 3
-# A cluster of under 20 amounts, a quarter as wide as the widest component, turns up by chance in many samples. Bounding
-# the ratio of widths is Hathaway's remedy (Annals of Statistics 13, 1985); here it yields to strong evidence.
-_CLUSTER, _NARROW = 20, 0.25
+# A cluster of under 20 amounts or 0.5% of them, a quarter as wide as the widest component, turns up by chance in many
+# samples. Bounding the ratio of widths is Hathaway's remedy (Annals of Statistics 13, 1985). Here it yields to evidence.
+_CLUSTER, _CLUSTER_SHARE, _NARROW = 20, 0.005, 0.25
 _PROBES = 256  # amounts at which a component is evaluated in each pass of a search among the losses
 _NEAR_END = np.array([1e-3, 1e-6])  # shares of the range of the losses
 
 
 def has_collapsed(mixture: Mixture, params: Params, data: Observations) -> bool:
     """The exact losses of `data` must be in order and without repeats."""
-    if mixture.family.discrete or len(mixture.parts) == 1 or not data.exact.x.size:
+    if mixture.family.discrete or not data.exact.x.size:
         return False
-    covered = [_covered(part, params, data.exact) for part in mixture.parts]
+    covered = [_covered(part, params, data) for part in mixture.parts]
     widths = [np.ptp(np.log(each.x) if data.exact.x[0] > 0 else each.x) if each.x.size else 0.0 for each in covered]
     for i, (part, losses) in enumerate(zip(mixture.parts, covered, strict=True)):
         if not part.parameters or _is_in_bands(part, params, data):
             continue
-        if losses.x.size < len(part.parameters) + SPARE_AMOUNTS or losses.w.max() > losses.n / 2:
+        few = losses.x.size < len(part.parameters) + SPARE_AMOUNTS
+        if losses.x.size <= data.exact.x.size / 2 and (few or losses.w.max() > losses.n / 2):
             return True
-        cluster = losses.x.size < _CLUSTER and widths[i] < _NARROW * max(widths)
+        cluster = losses.x.size < max(_CLUSTER, _CLUSTER_SHARE * data.exact.x.size) and widths[i] < _NARROW * max(
+            widths
+        )
         if _rises_to_its_end(part, params, losses) or (cluster and _by_chance(mixture, params, i, losses, data)):
             return True
     return False
 
 
-def _covered(part: Part, params: Params, losses: Points) -> Points:
+def _covered(part: Part, params: Params, data: Observations) -> Points:
+    losses = data.exact
+
     def count_below(tail: float) -> int:
         """How many amounts have more than this much of the component above them."""
         low, high = 0, losses.x.size
         while low < high:
             probes = np.arange(low, high, (high - low) // _PROBES + 1)
-            passed = int(np.count_nonzero(part.above_each(losses.x[probes], params) > tail))
+            passed = int(np.count_nonzero(part.above_each(losses.x[probes], params, data) > tail))
             low, high = probes[passed - 1] + 1 if passed else low, probes[passed] if passed < probes.size else high
         return low
 
@@ -63,7 +69,7 @@ def _is_in_bands(part: Part, params: Params, data: Observations) -> bool:
     """Such a component can rest on the bands, however few exact losses it covers."""
     if not data.bands.w.size:
         return False
-    lower, upper = part.above_each(np.array([data.bands.lower.min(), data.bands.upper.max()]), params)
+    lower, upper = part.above_each(np.array([data.bands.lower.min(), data.bands.upper.max()]), params, data)
     return bool(lower - upper > 1 / 2)
 
 

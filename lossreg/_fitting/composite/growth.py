@@ -165,7 +165,7 @@ class _Search:
     def _one_more(self, components: list[_Component], part: Part) -> Iterator[list[_Component]]:
         """Starts that have these components and one of this part."""
         if not components:
-            values = part.start(self.rough)
+            values = part.estimate(self.rough)
             yield from [] if values is None else [[_Component(part, values, 1.0)]]
             return
         yield from (start for _, start in self._additions(components, part, _WIDE_PORTIONS))
@@ -270,7 +270,7 @@ class _Search:
     def _no_maximum(self, mixture: Mixture, params: Params, diverging: Params) -> NoMLEError:
         """Told with the numbers that the components have in the whole mixture."""
         names: dict[str, str] = {}
-        slots = _slots(self.whole.parts, _components(mixture, params), self.losses)
+        slots = _slots(self.whole.parts, _components(mixture, params), self.rough)
         for part, slot in zip(mixture.parts, slots, strict=True):
             ours = self.whole.parts[slot].label
             names |= {part.label.format(p.name): ours.format(p.name) for p in part.likelihood.free}
@@ -283,10 +283,11 @@ def _rows(likelihood: Likelihood, starts: Sequence[Params]) -> Array:
     return np.array([[start[each.name] for each in likelihood.free] for start in starts], dtype=float)
 
 
-def _slots(parts: Sequence[Part], components: Sequence[_Component], losses: Points) -> list[int]:
+def _slots(parts: Sequence[Part], components: Sequence[_Component], data: Observations) -> list[int]:
     """The place of each component among the parts. Those of one family are in the order of their medians."""
-    tails = [each.part.above_each(losses.x, each.part.labelled(each.values)) for each in components]
-    medians = [np.interp(-0.5, -each, losses.x) for each in tails]
+    amounts = data.recorded.merged().x
+    tails = [each.part.above_each(amounts, each.part.labelled(each.values), data) for each in components]
+    medians = [np.interp(-0.5, -each, amounts) for each in tails]
     slots, vacant = [0] * len(components), list(range(len(parts)))
     for i in np.argsort(medians):
         slots[i] = next(slot for slot in vacant if str(parts[slot]) == str(components[i].part))
@@ -303,7 +304,7 @@ def estimate(mixture: Mixture, data: Observations, fixed: Params) -> Params:
     if mixture.given_weights is not None or any(each.name in fixed for each in mixture.shares):
         return _params(mixture, search.settle(_with_fixed_weights(search, mixture, fixed, found)))
     present = search.settle(found)
-    by_slot = dict(zip(_slots(parts, present, search.losses), present, strict=True))
+    by_slot = dict(zip(_slots(parts, present, search.rough), present, strict=True))
     # A component of no weight still needs parameters that make a law.
     spare = {str(each.part): each for each in (*(each.components[0] for each in found[::-1]), *present)}
     for slot, part in enumerate(parts):

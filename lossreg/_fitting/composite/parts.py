@@ -19,11 +19,11 @@ from lossreg._errors import LossregError
 from lossreg._fitting.likelihood import Likelihood
 from lossreg._fitting.parametric import Parametric
 from lossreg._fitting.sample import Sample
-from lossreg._fitting.search.maximum import COARSE, condense
+from lossreg._fitting.search.maximum import COARSE, condense, maximum
 from lossreg._fitting.search.starts import starting_rows
 from lossreg._models import text
 from lossreg._models.model import Model
-from lossreg._numerics.arrays import Array
+from lossreg._numerics.arrays import Array, log_difference
 from lossreg._plugins.declarations import Family, Parameter
 from lossreg._plugins.hookspecs import Params
 from lossreg._plugins.observations import Observations
@@ -32,6 +32,7 @@ from lossreg._plugins.registry import for_hooks
 ALL_DATA_KINDS = ("exact", "censored", "thresholds", "bands", "ceilings")
 # Weights of all losses that are further apart than this leave the smaller with under six digits beside the larger.
 _LEAST_WEIGHT = 1e-10
+_SAME_COUNT = 1e-9  # relative: two sums of the same weights differ by less
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,10 +127,21 @@ class Part:
         table = np.array([np.full(x.size, np.nan) if each is None else each for each in values])
         return table if columns.ndim > 1 else table[0]
 
-    def above_each(self, x: Array, params: Params) -> Array:
-        """The part's probability above each of these amounts, given that it is above its floor."""
-        tails = self.logs("logsf", np.append(x, self.floor), for_hooks(params))
-        return np.exp(np.minimum(tails[:-1] - tails[-1], 0.0))
+    def above_each(self, x: Array, params: Params, data: Observations) -> Array:
+        """The part's probability above each of these amounts, given that it is where these data could be recorded."""
+        cuts, ceilings, n = data.thresholds, data.ceilings, data.recorded.n * (1 - _SAME_COUNT)
+        low = np.append(cuts.x, ceilings.lower).min() if cuts.n + ceilings.n > n else -np.inf
+        high = ceilings.upper.max() if ceilings.n > n else np.inf
+        tails = self.logs("logsf", np.append(np.clip(x, low, high), [low, high]), for_hooks(params))
+        return np.exp(np.minimum(log_difference(tails[:-2], tails[-1]) - log_difference(tails[-2], tails[-1]), 0.0))
+
+    def estimate(self, data: Observations) -> dict[str, float] | None:
+        """The part's own maximum on these data; failing that, a `start`."""
+        try:
+            outcome = maximum(self.likelihood, data)
+        except LossregError:
+            return self.start(data)
+        return self.start(data) if outcome.diverging or outcome.spike else outcome.params
 
     def start(self, data: Observations) -> dict[str, float] | None:
         """Parameters that suit these data, found cheaply, under their own names; None if there are none."""

@@ -123,11 +123,7 @@ class Splice(Composite):
             if not own.recorded.x.size or (start := part.start(own)) is None:
                 return []
             rough.append(part.labelled(start))
-            try:
-                outcome = maximum(part.likelihood, own)
-                better.append(rough[-1] if outcome.diverging or outcome.spike else part.labelled(outcome.params))
-            except NoMLEError:
-                better.append(rough[-1])
+            better.append(part.labelled(part.estimate(own) or start))
         weight = {"weight": sides.n_body / (sides.n_body + sides.n_tail)}
         return [body | tail | weight for body, tail in (better, rough)]
 
