@@ -165,6 +165,8 @@ def test_pooled_columns_are_refused_or_named():
         assert "2 columns of losses were pooled" in message(table)
         assert "Column 1 looks like years" in message(table)
     assert "pooled" in call("FIT_COMPARE", rows, None, None, "gamma")[1][7]
+    for arguments in (("TVAR", rows, 0.9), ("FIT_INTERVAL", "mean", "gamma", rows), ("FIT_THRESHOLDS", rows)):
+        assert "looks like years" in error(*arguments)
     assert "pooled" in call("LOSS_DESCRIBE", rows)[0][0]
     assert message(call("FIT_GAMMA", [cell for row in rows for cell in row])) == ""
 

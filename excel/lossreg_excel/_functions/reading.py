@@ -135,6 +135,7 @@ class Losses:
             raise CellError("#VALUE!", f"{name} holds no numbers.")
         self.warnings: list[str] = []
         """Signs that the range is not the one that was meant."""
+        self._has_years = False
         self.assumptions: list[str] = []
         """How the ranges beside the losses were read, where that was open to doubt."""
         if row_length > 1:
@@ -146,6 +147,12 @@ class Losses:
     @property
     def notes(self) -> list[str]:
         return [*self.warnings, *self.assumptions]
+
+    def refuse_pooled_years(self) -> NDArray[np.float64]:
+        """The amounts, for a result that has no message in which to warn of a column of years among them."""
+        if self._has_years:
+            raise CellError("#VALUE!", " ".join(self.warnings))
+        return self.values
 
     def cells_beside(self, cells: Grid, name: str) -> list[Any]:
         """From a range like that of the losses, the cell in each loss's row."""
@@ -186,7 +193,8 @@ class Losses:
         if len(used := np.unique(columns)) > 1:
             self.warnings.append(f"The {len(used)} columns of {name} were pooled into one sample.")
             years = [at for at in used if _are_years(self.values[columns == at])]
-            if 0 < len(years) < len(used):
+            self._has_years = 0 < len(years) < len(used)
+            if self._has_years:
                 self.warnings.append(f"Column {years[0] + 1} looks like years, not amounts: leave it out of the range.")
 
 
