@@ -1,17 +1,19 @@
 """A treaty and a portfolio. An error is relative to an FFT on a million points or more, placed knowing the answer."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import twiggy
 from aggregate import build
 from gemact import lossmodel
 from race import Entrant, Race
 from scipy.special import ndtr
 
 import lossreg as lr
+
+twiggy.emitters.clear()  # gemact logs each FFT
 
 LEVEL = 0.999
 LIMIT, REINSTATEMENTS = 100, 2
@@ -34,7 +36,6 @@ class Treaty:
 
     def theirs(self) -> float:
         """gemact needs a grid. This one gives it about our error; a finer one takes longer."""
-        logging.disable(logging.INFO)
         layer = lossmodel.Layer(LIMIT, LIMIT, aggr_deductible=LIMIT, n_reinst=REINSTATEMENTS, reinst_percentage=1)
         model = lossmodel.LossModel(
             lossmodel.Severity("genpareto", {"c": 1 / self.shape, "scale": LIMIT / self.shape, "loc": LIMIT}),

@@ -44,7 +44,8 @@ def test_infinite_means_add_as_levy_laws_do():
 def test_atoms_stay_exact_and_a_density_smooths_them():
     assert list(lr.total(["empirical([1, 2])", "empirical([0.1, 0.35])"]).ppf([0.25, 0.26, 0.9])) == [1.1, 1.35, 2.35]
     var, n = lr.total(["poisson(300)", "gamma(2, 100)"]).value_at_risk(0.999), np.arange(600)
-    assert stats.poisson.pmf(n, 300) @ stats.gamma.sf(var - n, 2, scale=0.01) == pytest.approx(1e-3, rel=1e-5)
+    below, above = stats.gamma.sf(var * np.c_[1 - 1e-6, 1 + 1e-6].T - n, 2, scale=0.01) @ stats.poisson.pmf(n, 300)
+    assert below > 1e-3 > above
 
 
 def test_the_error_covers_a_ripple_at_a_spacing_that_is_none_of_the_amounts():

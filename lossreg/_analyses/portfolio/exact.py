@@ -26,18 +26,17 @@ class IndependentTotal:
 
     def __init__(self, cells: Sequence[Model], level: float) -> None:
         terms, constants = zip(*(as_terms(cell._law) for cell in cells), strict=True)
-        self._law, self._level = Compound([term for own in terms for term in own]), level
+        self._worst = Compound([term for own in terms for term in own]).above(level)
         self._constants, self._owners = np.array(constants), np.repeat(range(len(cells)), list(map(len, terms)))
-        self._quantile, self.error = self._law.value_at_risk(level)
-        self.value_at_risk = self._quantile + sum(constants)
+        self.value_at_risk, self.error = self._worst.value_at_risk + sum(constants), self._worst.error
 
-    @cached_property
+    @property
     def tvar(self) -> float:
-        return float(self._law.tvar(np.array([self._level]))[0] + self._constants.sum())
+        return self._worst.tvar + float(self._constants.sum())
 
-    @cached_property
+    @property
     def allocation(self) -> tuple[Array, Array]:
-        parts = np.bincount(self._owners, self._law.allocate(self._level, self._quantile), self._constants.size)
+        parts = np.bincount(self._owners, self._worst.allocation, self._constants.size)
         return parts + self._constants, np.zeros(parts.size)
 
 

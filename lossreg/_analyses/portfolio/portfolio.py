@@ -19,7 +19,7 @@ from lossreg._analyses.portfolio.marginals import QuantileTable
 from lossreg._analyses.portfolio.results import Allocation, CellFigures, Summary
 from lossreg._common.arguments import number, numbers
 from lossreg._common.tables import Rows
-from lossreg._errors import LossregError
+from lossreg._errors import AccuracyError, LossregError
 from lossreg._models import building
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
@@ -293,7 +293,11 @@ class Portfolio:
         """
         level = number(q, _LEVEL)
         value_at_risk, error, reason = self.value_at_risk(level), self.error(level), self._without_mean()
-        allocation = None if reason else self.allocate(level)
+        tvar, allocation = self.tvar(level), None
+        try:
+            allocation = None if reason else self.allocate(level)
+        except AccuracyError as refusal:
+            reason = str(refusal)
         rows = []
         for name, cell in self._cells.items():
             part = (None, None) if allocation is None else (allocation[name], allocation._share(name))
@@ -306,7 +310,7 @@ class Portfolio:
                 "Diversification is negative: the portfolio's VaR exceeds the sum of its cells' own. That happens "
                 "when tails are very heavy or large losses are rare, and the sum is then no cautious figure.",
             )
-        return Summary(level, self.dependence, value_at_risk, self.tvar(level), error, Rows(rows), tuple(notes))
+        return Summary(level, self.dependence, value_at_risk, tvar, error, Rows(rows), tuple(notes))
 
     def _without_mean(self) -> str:
         """Why there is no TVaR, if there is none."""

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from lossreg._errors import AccuracyError, LossregError
-from lossreg._laws.base import LEVEL_ROUNDING, NO_POINTS, Law, LogFunction
-from lossreg._laws.compound import allocation, integrals, moments, tails
+from lossreg._laws.base import NO_POINTS, Law, LogFunction
+from lossreg._laws.compound import integrals, moments, tails
+from lossreg._laws.compound.allocation import WorstYears
 from lossreg._laws.compound.layers import layers
 from lossreg._laws.compound.multiples import Multiples
 from lossreg._laws.compound.quantiles import quantiles
@@ -97,14 +98,13 @@ class Compound(Law):
 
     def value_at_risk(self, level: float) -> tuple[float, float]:
         """The quantile at a level strictly between 0 and 1, and a bound on its error."""
-        upper = level > 0.5
-        with np.errstate(all="ignore"):
-            x, error = quantiles(self._year, np.array([1 - level + LEVEL_ROUNDING if upper else level]), upper)
-        return float(x[0]), float(error[0])
+        tail = self.above(level)
+        return tail.value_at_risk, tail.error
 
-    def allocate(self, level: float, value_at_risk: float) -> Array:
-        """Each term's mean in the years that make up the TVaR at this level, whose quantile is given."""
-        return allocation.allocate(self._year, level, value_at_risk)
+    def above(self, level: float) -> WorstYears:
+        """The VaR, the TVaR and its allocation at such a level."""
+        with np.errstate(all="ignore"):
+            return WorstYears(self._year, level)
 
     def mean_excess(self, d: Array) -> Array:
         remote = self._year.one_large_loss(d)

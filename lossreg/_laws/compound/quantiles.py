@@ -25,10 +25,13 @@ _MOST_MOVES = 200  # ten times what it takes to cross the range of floats and to
 _SMOOTH_BITS, _ATOM_BITS = 15, 25
 
 
-def quantiles(year: Year, q: Array, upper: bool, mean: float | None = None) -> tuple[Array, Array]:
+def quantiles(
+    year: Year, q: Array, upper: bool, mean: float | None = None, kept: list[Window] | None = None
+) -> tuple[Array, Array]:
     """The least x with sf(x) <= q if `upper`, else with cdf(x) >= q, and its absolute error; for 0 < q <= 1/2.
 
-    Given the year's `mean`, the average of the quantiles above x takes the place of x.
+    Given the year's `mean`, the average of the quantiles above x takes the place of x. For a single level, the list
+    `kept` carries a small window from one call to the next.
     """
     side = 1 if upper else -1
     levels, which = np.unique(q, return_inverse=True)
@@ -44,7 +47,7 @@ def quantiles(year: Year, q: Array, upper: bool, mean: float | None = None) -> t
         levels = levels * (1 + side * _STEP_SLACK)
     while pending.any():
         lead = np.flatnonzero(pending)[np.count_nonzero(pending) // 2]
-        window = _find_window(year, levels[lead], side)
+        window = kept.pop() if kept else _find_window(year, levels[lead], side)
         if isinstance(window, float):
             x[lead], pending[lead] = window or at_zero[lead], False
             continue
@@ -55,6 +58,8 @@ def quantiles(year: Year, q: Array, upper: bool, mean: float | None = None) -> t
         pending[group] = ~(error[group] <= year.tolerance * _size(year, x[group]))
         if pending[lead]:
             break
+        if kept is not None and window.is_small:
+            kept.append(window)
         del window  # before the next is built, since both may be large
     require("quantile at level" if mean is None else "TVaR at level", asked, _size(year, x), error, year.tolerance)
     return x[which], error[which]

@@ -112,6 +112,11 @@ class Window:
         """Whether there is no series."""
         return self.year.discrete and self.table is not None
 
+    @property
+    def is_small(self) -> bool:
+        """Whether it takes so little memory that it is worth keeping."""
+        return self.table is None and self.terms <= 4 * _FEWEST_TERMS
+
     def smooth(self, x: Array, order: int = TAIL) -> tuple[Array, Array]:
         """The same, or the density, without the atoms. The error covers the rounding of those too."""
         return self._smooth(x, order) if order == DENSITY else self.at_corners(lambda x: self._smooth(x, order), x)
