@@ -250,7 +250,9 @@ def rank(
     if set_aside:
         if zeros.all():
             raise LossregError(f"All {n_zeros:,g} losses are zero: there is nothing to fit.")
-        sample = replace(sample.take(~zeros), n_excluded=sample.n_excluded)
+        rest = sample.take(~zeros)
+        covariates = rest.covariates and rest.covariates.without_unused_levels()
+        sample = replace(rest, n_excluded=sample.n_excluded, covariates=covariates)
     chosen, notes = select(names, sample)
     rows = _fit_each(chosen, sample, fixed, approach)
     on_atoms = {_losses_on_atoms(row) for row in rows if isinstance(row, Fit)}

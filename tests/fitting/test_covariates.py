@@ -229,6 +229,11 @@ def test_a_level_with_no_loss_above_the_threshold_is_unseen():
         fit.at({"size": 1, "kind": "farm"})
 
 
+def test_a_level_whose_losses_are_all_zero_is_set_aside_with_them():
+    ranking = lr.compare([*LOSSES[:30], 0, 0], covariates={"kind": ["home", "shop"] * 15 + ["farm"] * 2})
+    assert list(ranking["lognormal"].coefficients) == ["kind[shop]"]
+
+
 def test_a_fit_is_a_table():
     fit = lr.fit("weibull", LOSSES, covariates=pd.DataFrame({"scale": SIZE, "<b>": KIND == "shop"}))
     frame = fit.to_frame().set_index("parameter")
