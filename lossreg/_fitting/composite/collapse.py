@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _OUTSIDE = 0.01
 SPARE_AMOUNTS = 3
 # A cluster of under 20 amounts or 0.5% of them, a quarter as wide as the widest component, turns up by chance in many
-# samples. Bounding the ratio of widths is Hathaway's remedy (Annals of Statistics 13, 1985). Here it yields to evidence.
+# samples. Bounding the ratio of widths is Hathaway's remedy (Annals of Statistics 13, 1985). It yields to evidence.
 _CLUSTER, _CLUSTER_SHARE, _NARROW = 20, 0.005, 0.25
 _PROBES = 256  # amounts at which a component is evaluated in each pass of a search among the losses
 _NEAR_END = np.array([1e-3, 1e-6])  # shares of the range of the losses
