@@ -19,13 +19,24 @@ from lossreg._fitting.search.spikes import is_spike
 from lossreg._fitting.search.starts import starting_rows
 from lossreg._fitting.search.ties import Peak, peak_on_losses
 from lossreg._numerics.arrays import Array
-from lossreg._numerics.optimise import Objective, Point, inverse_hessian, maximise
+from lossreg._numerics.optimise import (
+    ROUNDS_FROM_AFAR,
+    Objective,
+    Point,
+    inverse_hessian,
+    maximise,
+)
 from lossreg._plugins.observations import Observations
 
 MAX_PROFILE_DISTANCE = 40.0  # a factor of e^40 from the estimate is past the digits of a float, and so is no bound
 _INSIDE = 0.01  # of log-likelihood: an outline only starts a search, so it is found roughly and kept this far in
 _NEARLY_QUADRATIC = 0.15  # a fall within this share of the predicted one puts the end within 8% of its place
 _SAME_MAXIMUM = 0.2  # iterations stopped at a tolerance of 1e-3 end within this of their maximum; set by trial
+_ROUGH_TOLERANCE = 1e-3
+# A profile's first step is a standard error, but at most 0.5. These serve where there is no covariance, where the
+# coordinate has no part in it, and across kinks. They were set by trial, and affect only the work.
+_LONGEST_FIRST_STEP, _USUAL_STEP, _BOUNDARY_STEP, _KINK_STEP = 0.5, 0.1, 0.02, 0.05
+_DELTA_STEP, _LEAST_ERROR = 1e-4, 1e-2  # a central difference this long is good to eight digits
 # If the probability within d of an end that moves with the parameters falls as d^a, the estimates are normal only for
 # a > 2 (Smith, Biometrika 72, 1985). For the GPD a is -1 / xi.
 _LEAST_REGULAR_POWER = 2.0
@@ -92,7 +103,14 @@ class Inference:
         if self.likelihood.parametric.exchangeable or not len(self._starts):
             return maxima
         rough, starts = space.objective(condense(self.likelihood, self._data, MEDIUM)), space.positions(self._starts)
-        ends = maximise(rough, starts, range(len(self.free)), rounds=25, tolerance=1e-3, unfold=space.unfold)
+        ends = maximise(
+            rough,
+            starts,
+            range(len(self.free)),
+            rounds=ROUNDS_FROM_AFAR,
+            tolerance=_ROUGH_TOLERANCE,
+            unfold=space.unfold,
+        )
         for end in sorted(ends, key=lambda end: -end.value):
             u = space.unfold(end.u)
             if min(np.abs(u - each.u).max() for each in maxima) > _SAME_MAXIMUM and not is_spike(
@@ -110,7 +128,9 @@ class Inference:
     ) -> tuple[Point, bool]:
         """Follow the profile of coordinate j one way from `start`: the last point, and whether it fell to `floor`."""
         coordinate, others = self.space.coordinates[j], [k for k in range(len(self.free)) if k != j]
-        step = step or (0.1 if self.root is None else min(float(np.linalg.norm(self.root[:, j])), 0.5) or 0.02)
+        if not step:
+            error = _USUAL_STEP if self.root is None else float(np.linalg.norm(self.root[:, j]))
+            step = min(error, _LONGEST_FIRST_STEP) or _BOUNDARY_STEP
         end = float(np.clip(start.u[j] + side * coordinate.distance(MAX_PROFILE_DISTANCE), *coordinate.extent))
         profile = Profile(self.f, j, others, [start], 0.0 if [j] == self._kinked else self.difference)
         profile.tolerance = max(precision, profile.tolerance)
@@ -166,7 +186,7 @@ class Inference:
         """A kink has no curvature, but z standard errors away the profile is z^2 / 2 down."""
         for z in (2, 1):
             ends = [
-                (*self.follow_profile(j, self.maximum, side, self.maximum.value - z * z / 2, 0.05), side)
+                (*self.follow_profile(j, self.maximum, side, self.maximum.value - z * z / 2, _KINK_STEP), side)
                 for side in (-1, 1)
             ]
             if moves := [side * (self.space.unfold(end.u) - self.maximum.u) for end, fell, side in ends if fell]:
@@ -179,7 +199,7 @@ class Inference:
 
     def _responses(self, name: str, root: Array) -> Array:
         """How a reported parameter changes along each row of `root`."""
-        h = 1e-4 / np.maximum(np.abs(root).max(axis=1), 1e-2)
+        h = _DELTA_STEP / np.maximum(np.abs(root).max(axis=1), _LEAST_ERROR)
         ahead, behind = (
             [self.reported(self.space.params(u))[name] for u in self.maximum.u + side * h[:, None] * root]
             for side in (1, -1)

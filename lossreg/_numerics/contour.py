@@ -16,13 +16,14 @@ from lossreg._numerics.optimise import Objective, local_frame, maximise
 # The constants suit a log-likelihood and a function in units of its standard error. They were set by trial.
 _MOST_PLANES, _ROUNDS_IN_PLANE = 8, 3
 _TOLERANCE = 1e-4  # left to gain before Newton's last step, which squares it
+_ROUGH_TOLERANCE = 0.01  # the same on a rough edge: a hundredth of a standard error
 _DIFFERENCE = 0.02  # wide enough for a function that is good to only eight digits
 _ON_EDGE = 3e-8  # near enough to the level that second differences do not notice
 _MOST_SECANT_STEPS = 14
 _LEAST_SLOPE = 0.05  # per standard error; at the edge of a 95% region it is about 2
 _INWARD = 0.05  # a step this long into the region must lower the function
-_NEAR_EDGE = 0.7
-_ALONG_LINE = np.arange(0, 5, 0.125)
+_NEAR_EDGE = 0.7  # above the level; from here the secant method reaches the edge
+_ALONG_LINE = np.arange(0, 5, 0.125)  # in standard errors
 
 
 def greatest_on_edge(
@@ -55,7 +56,7 @@ def greatest_on_edge(
         if not np.isfinite(point.value):
             return None
         u = plane.lift(point.u[None])[0]
-        if point.converged or (difference and point.value < before + 100 * _TOLERANCE):
+        if point.converged or (difference and point.value < before + _ROUGH_TOLERANCE):
             return u if function(u + _INWARD * plane.inward) <= point.value else None
         if point.value <= before:
             return None

@@ -24,10 +24,18 @@ from lossreg._numerics.arrays import EPS, Array
 # Takes points as rows, and gives their values; -inf where the function is not defined.
 Objective = Callable[[Array], Array]
 
+# Limits on rounds. From a fair start Newton's method needs under ten, and from beside the maximum two or three.
+ROUNDS_FROM_AFAR, ROUNDS_NEARBY = 25, 10
+EXACT = 1e-9  # a tolerance just above the rounding of a log-likelihood of a few thousand losses
+
 _FIRST_AXIS = 0.03  # the standard error assumed before one is measured: that of about 1,000 losses
 _LEAST_DIFFERENCE = 0.002  # in standard errors; its truncation error is of the order of its square
 _MOST_CURVATURE = 1e4  # differences that see more span 100 standard errors, and are retaken closer in
 _SHORTEST_AXIS = 1e-11  # any shorter, and a difference no longer changes a coordinate
+_SHRINKAGE, _MOST_SHRINKAGE = 0.05, 1e-3  # of axes whose differences left the domain, or saw too much curvature
+_FLAT = 1e-12  # added to a curvature, so that a step along a flat direction is finite
+_WELL_SCALED = 0.3  # a curvature this near 1 means an axis within 15% of a standard error
+_BELIEVED_CURVATURE = (1e-3, 1e8)  # beyond these, an axis is corrected in several steps
 _NEGATIVE_CURVATURE = -1e-5  # beyond what rounding gives on a flat function
 _LEAST_AXIS = 0.2  # of a standard error. Over it, rounding of 1e-7 in the function is under the curvature
 _MOST_REMEASUREMENTS = 25  # of axes; each corrects them by a factor of ten or more, which spans the range of floats
@@ -36,6 +44,8 @@ _SADDLE_STEP = 0.3  # in standard errors
 _LONGEST_STEP = 2.0  # a quadratic model of a likelihood is seldom any use further out
 _FARTHEST = 18.0  # from its start: an iteration that gets this far is diverging, which the caller decides
 _QUADRATIC_STEP = 0.01  # a Newton step this short is within the range of the quadratic model
+_STEP_PER_TOLERANCE = 30  # a rough search accepts a last step that is longer in proportion
+_STALLED = 0.01  # a round that gains this share of the tolerance has found nothing
 _LAST_GAIN = 1e-7  # Newton's step squares what is left, so after one that gains this little only rounding remains
 _NEGLIGIBLE_GAIN = 1e-5  # of no statistical consequence; a step longer than _LONG_STEP that gains less is on a plateau
 _LONG_STEP = 0.25
@@ -136,8 +146,8 @@ def maximise(
     free: Sequence[int],
     *,
     axes: Array | None = None,
-    rounds: int = 60,
-    tolerance: float = 1e-9,
+    rounds: int = 2 * ROUNDS_FROM_AFAR + ROUNDS_NEARBY,
+    tolerance: float = EXACT,
     difference: float = 0.0,
     give_up_below: float = np.inf,
     unfold: Callable[[Array], Array] | None = None,
@@ -185,7 +195,9 @@ def maximise(
         too_wide = ~(largest < _MOST_CURVATURE)
         retry = active[too_wide]
         if retry.size:
-            shrinkage = np.where(np.isfinite(largest[too_wide]), np.fmax(largest[too_wide] ** -0.5, 1e-3), 0.05)
+            shrinkage = np.where(
+                np.isfinite(largest[too_wide]), np.fmax(largest[too_wide] ** -0.5, _MOST_SHRINKAGE), _SHRINKAGE
+            )
             frames[retry] *= shrinkage[:, None, None]
             retry = retry[np.abs(frames[retry]).max(axis=(1, 2)) > _SHORTEST_AXIS]
             active, gradient, hessian = active[~too_wide], gradient[~too_wide], hessian[~too_wide]
@@ -193,7 +205,7 @@ def maximise(
         inverse = np.linalg.inv(frames[active])
         curvature, directions = np.linalg.eigh(inverse.mT @ hessian @ inverse)
         gradient = (gradient[:, None] @ inverse @ directions)[:, 0]
-        lengths, spread = (np.abs(curvature) + 1) ** -0.5, 1 / (np.abs(curvature) + 1e-12)
+        lengths, spread = (np.abs(curvature) + 1) ** -0.5, 1 / (np.abs(curvature) + _FLAT)
         # Over differences much shorter than a standard error, rounding can pass for curvature.
         measured = (np.abs(directions.mT @ frames[active]).max(axis=2) > _LEAST_AXIS * lengths).all(axis=1)
         measured |= tolerance > _NEGLIGIBLE_GAIN  # so rough a search is always followed by a finer one
@@ -203,7 +215,7 @@ def maximise(
         off_saddle = np.copysign(np.maximum(np.abs(step), _SADDLE_STEP * lengths), gradient)
         step = np.where(curvature < _NEGATIVE_CURVATURE, off_saddle, step)
         predicted, length = (gradient * step).sum(axis=1), np.abs(step).max(axis=1)
-        near = (curvature[:, 0] > 0) & (length < max(_QUADRATIC_STEP, tolerance * 30))
+        near = (curvature[:, 0] > 0) & (length < max(_QUADRATIC_STEP, tolerance * _STEP_PER_TOLERANCE))
 
         limit = _CLIP * np.minimum(length, _LONGEST_STEP)[:, None, None]
         trials = np.repeat(u[active, None], len(_STRETCH), axis=1)
@@ -220,7 +232,7 @@ def maximise(
         better = gain[active] > np.where(last, -noise, 0.0)
         u[active[better]], value[active[better]] = trials[best][better], values[best][better]
 
-        least = np.where(length > _LONG_STEP, max(tolerance, _NEGLIGIBLE_GAIN), tolerance / 100)
+        least = np.where(length > _LONG_STEP, max(tolerance, _NEGLIGIBLE_GAIN), tolerance * _STALLED)
         stalled = (gain[active] <= least + noise) & (near | ~trusted)
         trusted_next[active] = np.abs(2 * values[:, _NEWTON][:, 0] - 2 * before - predicted) < _AGREEMENT * predicted
         arrived = last | (stalled & near & (predicted < _NEGLIGIBLE_GAIN))
@@ -243,16 +255,16 @@ def inverse_hessian(f: Objective, u: Array, free: Sequence[int]) -> Array | None
 
     The differences are retaken until each axis is within about 15% of a standard error, where they are most accurate.
     """
-    value, axes = f(u[None]), 0.01 * np.eye(len(free))
+    value, axes = f(u[None]), _FIRST_AXIS / 3 * np.eye(len(free))
     for _ in range(_MOST_REMEASUREMENTS):
         hessian = _differentiate(f, u[None], value, axes[None], list(free), 0.0)[1][0]
         if not np.isfinite(hessian).all():
-            axes = 0.1 * axes
+            axes = axes / 10
             continue
         curvature, directions = np.linalg.eigh(hessian)
-        if np.all(np.abs(curvature - 1) < 0.3):
+        if np.all(np.abs(curvature - 1) < _WELL_SCALED):
             return axes @ np.linalg.inv(hessian) @ axes.T
-        axes = axes @ directions / np.sqrt(np.clip(np.abs(curvature), 1e-3, 1e8))
+        axes = axes @ directions / np.sqrt(np.clip(np.abs(curvature), *_BELIEVED_CURVATURE))
     return None
 
 

@@ -24,6 +24,7 @@ from lossreg._fitting.likelihood import Likelihood
 from lossreg._fitting.search.candidates import attainable
 from lossreg._fitting.search.divergence import local_search
 from lossreg._fitting.search.maximum import MOST_WEIGHT, ImpossibleError, Outcome, condense, onto_boundaries, polish
+from lossreg._fitting.search.profile import NEGLIGIBLE
 from lossreg._fitting.search.space import Space
 from lossreg._numerics.arrays import Array
 from lossreg._numerics.optimise import Point, maximise
@@ -47,6 +48,8 @@ _GROWN = 2  # how many of a stage's mixtures the next starts from
 _FINISHED = 3  # how many of a stage's maxima, and as many unfinished iterations, go on to the finer data
 _MARGIN = 3.0  # of log-likelihood under the best, beyond which an iteration is dropped
 _MOST_ORDERS = 12  # of the components, to try against fixed weights
+_SCREENING, _ROUGH_FIT, _FINER_FIT = (8, 1e-2), (30, 1e-3), (12, 1e-9)  # the rounds and tolerance of each leg
+_HALVES_AND_MIDDLE = ((0.0, 0.5), (0.5, 1.0), (0.2, 0.8))  # portions of a component's own losses, to split it
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,7 @@ class _Search:
         self.finer, self.rough = (
             self._condensed(likelihood, self.merged, size).weighted(share) for size in (_FINER, _ROUGH)
         )
-        self.losses, self.least_gain = self.rough.recorded.merged(), max(_LEAST_GAIN * share, _LEAST_GAIN / 30)
+        self.losses, self.least_gain = self.rough.recorded.merged(), max(_LEAST_GAIN * share, 3 * NEGLIGIBLE)
 
     @staticmethod
     def _condensed(likelihood: Likelihood, data: Observations, size: int) -> Observations:
@@ -198,7 +201,7 @@ class _Search:
         odds = np.nan_to_num(np.exp(terms - terms.max(axis=0)))
         for i, old in enumerate(components):
             own = Points(self.losses.x, self.losses.w * odds[i] / np.maximum(odds.sum(axis=0), 1.0))
-            lower, upper, middle = (_portion(own, *shares) for shares in ((0, 0.5), (0.5, 1), (0.2, 0.8)))
+            lower, upper, middle = (_portion(own, *shares) for shares in _HALVES_AND_MIDDLE)
             pairs = [(lower, upper), (own, middle)]
             if str(old.part) != str(part):
                 pairs += [(second, first) for first, second in pairs]
@@ -217,9 +220,9 @@ class _Search:
         space, free = Space.around(likelihood, rows, self.rough), range(len(likelihood.free))
         going = [_Found(mixture, space, Point(u, -np.inf), u) for u in space.positions(rows)]
         for data, rounds, tolerance, most in (
-            (self.rough, 8, 1e-2, len(going)),
-            (self.rough, 30, 1e-3, _FINISHED),
-            (self.finer, 12, 1e-9, _FINISHED),
+            (self.rough, *_SCREENING, len(going)),
+            (self.rough, *_ROUGH_FIT, _FINISHED),
+            (self.finer, *_FINER_FIT, _FINISHED),
         ):
             axes = None if going[0].point.axes is None else np.array([each.point.axes for each in going])
             u = np.array([each.point.u for each in going])

@@ -10,13 +10,14 @@ import numpy as np
 from lossreg._fitting.search.space import Space
 from lossreg._fitting.search.spikes import is_spike, on_edge
 from lossreg._numerics.arrays import Array
-from lossreg._numerics.optimise import Objective, Point, maximise
+from lossreg._numerics.optimise import EXACT, ROUNDS_FROM_AFAR, ROUNDS_NEARBY, Objective, Point, maximise
 from lossreg._plugins.observations import Observations
 
 # How far under the best a point may be and still go on: during and after the stage on each size of data.
 _DURING_COARSE, _AFTER_COARSE, _DURING_MEDIUM, _AFTER_MEDIUM = 6.0, 4.0, 1.0, 2.0
 _COARSE_TOLERANCE = 1e-3  # about the error of the coarse likelihood
-_SAME_POINT = 0.02
+_SAME_POINT = 0.02  # iterations that are this close after the coarse tolerance have one maximum
+_PROFILE_TOLERANCE = 0.02  # enough to see where a profile has its peaks
 _GAINS_TO_COME, _MOST_TO_COME = 40, 3.0  # an unfinished iteration is credited with 40 times its last gain, up to 3
 
 
@@ -33,8 +34,10 @@ def local_maxima(
             starts = _profile_peaks(f, starts, j)
     # The highest start may be on its way up a spike: on losses at the edge of the support, or on a condensed point.
     spiky, exact = on_edge(space.likelihood, fine), coarse is medium
-    margin, tolerance = np.inf if spiky or blind else _DURING_COARSE, 1e-9 if exact else _COARSE_TOLERANCE
-    points = maximise(f, starts, everything, rounds=25, tolerance=tolerance, give_up_below=margin, unfold=space.unfold)
+    margin, tolerance = np.inf if spiky or blind else _DURING_COARSE, EXACT if exact else _COARSE_TOLERANCE
+    points = maximise(
+        f, starts, everything, rounds=ROUNDS_FROM_AFAR, tolerance=tolerance, give_up_below=margin, unfold=space.unfold
+    )
     points = [point for point in points if not is_spike(space, point, fine)]
     if points and not exact:
         f = space.objective(medium)
@@ -42,14 +45,18 @@ def local_maxima(
         points = _distinct(space, [replace(p, value=v) for p, v in zip(points, values, strict=True)], _AFTER_COARSE)
         starts, axes = np.array([p.u for p in points]), np.array([p.axes for p in points])
         margin = np.inf if spiky else _DURING_MEDIUM
-        points = maximise(f, starts, everything, axes=axes, rounds=10, give_up_below=margin, unfold=space.unfold)
+        points = maximise(
+            f, starts, everything, axes=axes, rounds=ROUNDS_NEARBY, give_up_below=margin, unfold=space.unfold
+        )
     return _distinct(space, points, _AFTER_MEDIUM)
 
 
 def _profile_peaks(f: Objective, starts: Array, j: int) -> Array:
     """Maximise over the other coordinates at each start's value of j, and keep the local maxima along j."""
     others = [k for k in range(starts.shape[1]) if k != j]
-    points = maximise(f, starts[np.argsort(starts[:, j])], others, rounds=12, tolerance=0.02)
+    points = maximise(
+        f, starts[np.argsort(starts[:, j])], others, rounds=ROUNDS_FROM_AFAR // 2, tolerance=_PROFILE_TOLERANCE
+    )
     values = np.array([-np.inf, *(point.value for point in points), -np.inf])
     peaks = (values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:])
     # A spike on losses at the threshold rises toward the first start, and may hide a low maximum beside it.

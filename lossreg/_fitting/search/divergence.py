@@ -14,8 +14,8 @@ import numpy as np
 from lossreg._errors import AccuracyError
 from lossreg._fitting.search.profile import FAR, NEGLIGIBLE, Profile
 from lossreg._fitting.search.space import Space
-from lossreg._numerics.arrays import Array
-from lossreg._numerics.optimise import Objective, Point, maximise
+from lossreg._numerics.arrays import EPS, Array
+from lossreg._numerics.optimise import EXACT, ROUNDS_NEARBY, Objective, Point, maximise
 from lossreg._plugins.observations import Observations
 from lossreg._plugins.registry import for_hooks
 
@@ -33,6 +33,10 @@ _FIRST_STEP = (0.01, 0.7)  # the bounds on a profile's first step, which is a st
 _LONG_STRIDE = 0.6  # over less, a profile may look level merely because it is at its peak
 _PLATEAU = 1.3  # a profile that is level over this much, a factor of nearly 4, has no peak to believe
 _SMALL_GAIN = 3e-3  # a geometric series of gains is trusted only once they are this small
+_STEADY, _MOST_RATIO = 0.1, 0.7  # and only if its ratio changes by under a tenth, and is well short of 1
+_FALSE_PEAK, _LOST_RIDGE = 10 * NEGLIGIBLE, 100 * NEGLIGIBLE  # gains beyond a profile's peak that show it to be no peak
+_CAUTIOUS_AXIS = 1e-3  # the standard error assumed in starting again on a thin ridge
+_INSIDE_CLOSED_END = 0.003  # 1e-5 of the parameter's unit, as the coordinate is squared
 _NEAR_CLOSED_END = 0.2
 _JUST_BEYOND = 1e-4  # of the range of the losses
 _FAR_FROM_UNDERFLOW = -500.0  # a log density. One falls to nothing by underflow only at -745
@@ -77,10 +81,10 @@ def local_search(space: Space, data: Observations, point: Point, free: Sequence[
             point = found
             continue
         result = local_search(space, data, *found, origin)
-        if result.diverging or result.point.value < found[0].value + 100 * NEGLIGIBLE:
+        if result.diverging or result.point.value < found[0].value + _LOST_RIDGE:
             return result
         # One coordinate at a time found more than the profile did, so Newton's method had lost the ridge.
-        point = Point(result.point.u, result.point.value, 1e-3 * np.eye(len(free)))
+        point = Point(result.point.u, result.point.value, _CAUTIOUS_AXIS * np.eye(len(free)))
     raise SearchError(space, point, "met a ridge of the likelihood that is too thin to follow")
 
 
@@ -90,7 +94,7 @@ def _follow_profile(
     """The result; or a higher point to start again from; or a profile's peak, with the coordinates still to settle."""
     f = space.objective(data)
     if not point.converged:
-        point = maximise(f, point.u[None], free, axes=point.axes, rounds=15)[0]
+        point = maximise(f, point.u[None], free, axes=point.axes, rounds=2 * ROUNDS_NEARBY)[0]
     if not free or _is_maximum(space, f, point, free, origin):
         return SearchResult(point)
     if on_end := _maximum_on_closed_ends(space, f, point, free, origin):
@@ -124,11 +128,11 @@ def _follow_profile(
     if abs(far.u[j] - near.u[j]) > _PLATEAU and coordinate.folds < 2:
         return SearchResult(far, _diverging(space, far.u - near.u, j, outward), profile.points)
     peak = profile.peak()
-    polished = maximise(f, peak.u[None], free, rounds=8)[0]
+    polished = maximise(f, peak.u[None], free, rounds=ROUNDS_NEARBY)[0]
     if _is_maximum(space, f, polished, free, origin):
         return SearchResult(polished)
     # If Newton's method gets beyond the peak, what seemed a fall of the profile was a failure to follow it.
-    return polished if polished.value > peak.value + 10 * NEGLIGIBLE else (peak, others)
+    return polished if polished.value > peak.value + _FALSE_PEAK else (peak, others)
 
 
 def _maximum_on_closed_ends(
@@ -140,17 +144,17 @@ def _maximum_on_closed_ends(
     if not near or _is_far(point, origin):
         return None
     on[near], rest = [space.coordinates[j].closed_end(on[j]) for j in near], [j for j in free if j not in near]
-    found = maximise(f, on[None], rest, rounds=5)[0]
-    if found.value < point.value - 1e-8 or (rest and not _is_maximum(space, f, found, rest, origin)):
+    found = maximise(f, on[None], rest, rounds=ROUNDS_NEARBY // 2)[0]
+    if found.value < point.value - 10 * EXACT or (rest and not _is_maximum(space, f, found, rest, origin)):
         return None
-    inside = found.u + 0.003 * np.eye(on.size)[near]  # 1e-5 of each parameter's unit, as the coordinate is squared
-    return found if f(inside).max() < found.value + 1e-9 else None
+    inside = found.u + _INSIDE_CLOSED_END * np.eye(on.size)[near]
+    return found if f(inside).max() < found.value + EXACT else None
 
 
 def _unbounded_variances(space: Space, point: Point, free: Sequence[int]) -> Array:
     """A coordinate between two closed ends cannot diverge, so its variance hardly counts."""
     variances = np.ones(len(free)) if point.variances is None else point.variances
-    return np.where([space.coordinates[k].folds == 2 for k in free], 1e-30, variances)
+    return np.where([space.coordinates[k].folds == 2 for k in free], EPS**2, variances)
 
 
 def _is_maximum(space: Space, f: Objective, point: Point, free: Sequence[int], origin: Array) -> bool:
@@ -206,9 +210,10 @@ def _has_levelled(path: Sequence[Point], j: int) -> bool:
     if len(path) < 3 or strides[-2:].min() <= _LONG_STRIDE:
         return False
     ratios = gains[1:] / gains[:-1]
-    steady = strides.min() > _PLATEAU and ratios.size == 2 and abs(ratios[1] / ratios[0] - 1) < 0.1
+    steady = strides.min() > _PLATEAU and ratios.size == 2 and abs(ratios[1] / ratios[0] - 1) < _STEADY
     return bool(
-        np.abs(gains[-2:]).max() < NEGLIGIBLE or (steady and 0 < gains[-1] < _SMALL_GAIN and 0 < ratios[1] < 0.7)
+        np.abs(gains[-2:]).max() < NEGLIGIBLE
+        or (steady and 0 < gains[-1] < _SMALL_GAIN and 0 < ratios[1] < _MOST_RATIO)
     )
 
 

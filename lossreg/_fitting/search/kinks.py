@@ -16,7 +16,7 @@ import numpy as np
 from lossreg._fitting.search.space import Space
 from lossreg._fitting.search.starts import offered_rows
 from lossreg._numerics.arrays import Array
-from lossreg._numerics.optimise import Objective, Point, maximise
+from lossreg._numerics.optimise import ROUNDS_FROM_AFAR, ROUNDS_NEARBY, Objective, Point, maximise
 from lossreg._plugins.observations import Observations, Points
 
 # These were set by trial, against fitting the other parameters at every loss.
@@ -35,6 +35,7 @@ _GRADING = 3.0 ** np.arange(15)  # for scores, groups grow by this factor with t
 _ROUGH_FIT, _POLISH = 0.02, 1e-4  # what may be left to gain at a loss of the grid, and at a leader
 _HOPELESS = 10.0  # a loss of the first grid that will end this far under the best is left unfinished
 _BESIDE = 1e-5  # a step off a kink: beyond rounding, and short of the next loss
+_ROUND_TRIP = 1e-13  # the most relative error that a value takes on its way through its coordinate
 
 
 def with_kinks(
@@ -48,7 +49,10 @@ def with_kinks(
     outside = profile.fit_grid(starts)
     if not profile.fitted:
         data = data.condensed(size).weighted(share)
-        return [(point, everything) for point in maximise(space.objective(data), starts, everything, rounds=25)], data
+        return [
+            (point, everything)
+            for point in maximise(space.objective(data), starts, everything, rounds=ROUNDS_FROM_AFAR)
+        ], data
     profile.refine()
     index = profile.best()
     data = replace(data, exact=profile.losses_around(np.array([index]), size)).weighted(share)
@@ -60,7 +64,7 @@ def with_kinks(
         # Among the losses, a free iteration that gains nothing has merely run into the next kink.
         rivals += [
             point
-            for point in maximise(f, beside[rises], everything, rounds=10)
+            for point in maximise(f, beside[rises], everything, rounds=ROUNDS_NEARBY)
             if point.converged or point.value > kink.value + _POLISH or not profile.is_among_losses(point.u)
         ]
     rivals = [point for point in rivals if point.value > kink.value or not profile.is_among_losses(point.u)]
@@ -117,7 +121,7 @@ class _KinkProfile:
     def fit_grid(self, starts: Array) -> list[Array]:
         """Fit the first grid. Returns the maxima that lie beyond the losses, to which the family's starts lead."""
         losses, likelihood = self.losses, self.space.likelihood
-        ranks = np.searchsorted(np.cumsum(losses.w), np.linspace(0, 1 - 1e-9, _GRID) * losses.n)
+        ranks = np.searchsorted(np.cumsum(losses.w), np.linspace(0, losses.n, _GRID)).clip(0, losses.x.size - 1)
         tied = np.argsort(-losses.w, kind="stable")[:_TIES]
         tied = tied[losses.w[tied] > 2 * np.median(losses.w)]
         grid = np.arange(losses.x.size) if losses.x.size <= _ALL_FITTED else np.union1d(ranks, tied)
@@ -141,7 +145,7 @@ class _KinkProfile:
             order = np.lexsort((-f(u), u[:, self.j]))
             kept = order[np.append(True, np.diff(u[order, self.j]) != 0) | np.isin(owners[order], tied)]
             u, owners = u[kept], owners[kept]
-        ends = maximise(f, u, self.others, rounds=12, tolerance=_ROUGH_FIT, give_up_below=_HOPELESS)
+        ends = maximise(f, u, self.others, rounds=ROUNDS_FROM_AFAR // 2, tolerance=_ROUGH_FIT, give_up_below=_HOPELESS)
         self._record(owners[owners >= 0], [end for end, owner in zip(ends, owners, strict=True) if owner >= 0])
         return self._beyond_losses(ends, f)
 
@@ -157,7 +161,9 @@ class _KinkProfile:
         if not u.size:
             return []
         u[:, self.j] += _BESIDE * np.where(u[:, self.j] <= first, -1, 1)
-        points = maximise(f, u, range(u.shape[1]), rounds=20, tolerance=_ROUGH_FIT / 20, unfold=self.space.unfold)
+        points = maximise(
+            f, u, range(u.shape[1]), rounds=ROUNDS_FROM_AFAR, tolerance=_ROUGH_FIT / 20, unfold=self.space.unfold
+        )
         return [point.u for point in points]
 
     def _promising(self, known: Array, most: int, margin: float = _MARGIN) -> tuple[Array, int]:
@@ -190,7 +196,7 @@ class _KinkProfile:
         u[..., self.j] = self.kinks[indices]
         u = u[f(u.reshape(-1, u.shape[-1])).reshape(3, -1).argmax(axis=0), np.arange(indices.size)]
         axes = np.array([point.axes for point in neighbours[0]]) if self.others else None
-        ends = maximise(f, u, self.others, axes=axes, rounds=10, tolerance=tolerance, give_up_below=_MARGIN)
+        ends = maximise(f, u, self.others, axes=axes, rounds=ROUNDS_NEARBY, tolerance=tolerance, give_up_below=_MARGIN)
         self._record(indices, ends)
 
     def refine(self) -> None:
@@ -250,5 +256,5 @@ class _KinkProfile:
 
 def onto_losses(values: Array, losses: Array) -> Array:
     """Undo the rounding of a trip through the coordinates: at a cusp, even the last digit costs likelihood."""
-    above = losses[np.minimum(np.searchsorted(losses, values - 1e-13 * np.abs(values)), losses.size - 1)]
-    return np.where(np.abs(above - values) <= 1e-13 * np.abs(values), above, values)
+    above = losses[np.minimum(np.searchsorted(losses, values - _ROUND_TRIP * np.abs(values)), losses.size - 1)]
+    return np.where(np.abs(above - values) <= _ROUND_TRIP * np.abs(values), above, values)

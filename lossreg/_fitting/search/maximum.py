@@ -6,7 +6,7 @@ finer data, and polished on the finest. The log-likelihood that is reported is a
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,8 +21,8 @@ from lossreg._fitting.search.profile import NEGLIGIBLE
 from lossreg._fitting.search.space import Space
 from lossreg._fitting.search.spikes import is_spike
 from lossreg._fitting.search.starts import starting_rows
-from lossreg._numerics.arrays import Array
-from lossreg._numerics.optimise import Objective, Point, maximise
+from lossreg._numerics.arrays import EPS, Array
+from lossreg._numerics.optimise import EXACT, ROUNDS_NEARBY, Objective, Point, maximise
 from lossreg._plugins.observations import Observations
 
 # Points in each set of the condensed data: to find candidates, to tell a maximum from a monotone likelihood, and
@@ -33,6 +33,10 @@ _CONDENSING_ERROR = 1e-3  # a log-likelihood this far off misplaces its maximum 
 MOST_WEIGHT = 3000
 _MOST_LOCAL_SEARCHES = 4  # set by trial
 _NEAR_CLOSED_END = 0.05  # Newton's method ends nearer than this to a maximum on a boundary; set by trial
+_NEW_RECORD, _WORTH_A_SEARCH = 0.1 * NEGLIGIBLE, 10 * NEGLIGIBLE  # above the best so far; the first breaks a tie
+_BESIDE_END = 1e-8  # the nearest to a closed end that a coordinate, which is squared there, can tell from it
+_HOPELESS_END = 3.0  # of log-likelihood: an end that is this far down is not tried
+_ENDLESS_INTEGER = 1e5  # times its start, beyond which a whole number is taken to diverge
 
 
 @dataclass(frozen=True)
@@ -119,9 +123,9 @@ def _highest(
     best: tuple[SearchResult | None, Sequence[int]] = None, []
     finished: list[SearchResult] = []
     for point, free in sorted(candidates, key=lambda candidate: -candidate[0].value):
-        record = best[0].point.value + 0.1 * NEGLIGIBLE if best[0] else -np.inf
+        record = best[0].point.value + _NEW_RECORD if best[0] else -np.inf
         known = len(finished) == _MOST_LOCAL_SEARCHES or any(result.in_basin(space, point) for result in finished)
-        if attainable(point) > record + 10 * NEGLIGIBLE and not known:
+        if attainable(point) > record + _WORTH_A_SEARCH and not known:
             try:
                 finished.append(result := local_search(space, data, point, free, origin))
             except SearchError as error:
@@ -143,12 +147,15 @@ def onto_boundaries(
             continue
         on, beside = space.unfold(point.u), space.unfold(point.u)
         on[j] = coordinate.closed_end(point.u[j])
-        beside[j] = on[j] + 1e-8
+        beside[j] = on[j] + _BESIDE_END
         value_on, value_beside = f(np.array([on, beside]))
-        slack = 1e-8 + 1e-14 * abs(point.value)  # the optimiser's tolerance, and rounding
+        slack = 10 * EXACT + 50 * EPS * abs(point.value)  # the optimiser's tolerance, and rounding
         if value_on == -np.inf and value_beside > point.value - slack:  # the other parameters shut this end
             return SearchResult(point, {coordinate.name: coordinate.end(on[j])}), free
-        if value_on > point.value - 3 and (pinned := maximise(f, on[None], rest)[0]).value > point.value - slack:
+        if (
+            value_on > point.value - _HOPELESS_END
+            and (pinned := maximise(f, on[None], rest)[0]).value > point.value - slack
+        ):
             point, free = pinned, rest
     return SearchResult(point), free
 
@@ -156,9 +163,17 @@ def onto_boundaries(
 def polish(
     space: Space, point: Point, free: Sequence[int], data: Observations, fine: Observations | None = None
 ) -> Outcome:
-    """Finish on finely condensed data, and on all of them if the condensed likelihood is seen to differ."""
-    for level in dict.fromkeys([fine or condense(space.likelihood, data, FINE), data]):
-        point = maximise(space.objective(level), point.u[None], free, axes=point.axes_in(free), rounds=10)[0]
+    """Finish on finely condensed data, and on ever finer ones while the condensed likelihood is seen to differ."""
+
+    def levels() -> Iterator[Observations]:
+        yield (first := fine or condense(space.likelihood, data, FINE))
+        if data.size > 30 * FINE and all(parameter.search != "kinks" for parameter in space.likelihood.free):
+            yield condense(space.likelihood, data, 10 * FINE)
+        if first is not data:
+            yield data
+
+    for level in levels():
+        point = maximise(space.objective(level), point.u[None], free, axes=point.axes_in(free), rounds=ROUNDS_NEARBY)[0]
         outcome = _outcome(space, point, data)
         if abs(outcome.loglik - point.value) < _CONDENSING_ERROR:
             break
@@ -190,7 +205,7 @@ def _search_integers(likelihood: Likelihood, data: Observations, j: int, start: 
     direction, near, stride = 1.0 if profile(start + 1) > profile(start) else -1.0, start, 1.0
     while profile(far := start + direction * 2 * stride) > profile(start + direction * stride):
         near, stride = start + direction * stride, 2 * stride
-        if stride > 1e5 * max(abs(start), 1):
+        if stride > _ENDLESS_INTEGER * max(abs(start), 1):
             return replace(outcomes[far], diverging={parameter.name: direction * np.inf})
     lo, hi = sorted((near, far))
     while lo < hi:

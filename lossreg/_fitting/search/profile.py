@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossreg._numerics.optimise import Objective, Point, maximise
+from lossreg._numerics.optimise import EXACT, Objective, Point, maximise
 
 # Log-likelihoods this close are the same for every statistical purpose, yet well apart beside their rounding.
 NEGLIGIBLE = 1e-5
@@ -24,6 +24,10 @@ _NEAR_EDGE = 3.0  # an edge of the domain within a factor of 20 is real; further
 _PEAK_TOLERANCE = 0.1 * NEGLIGIBLE
 _JUMP = 0.05  # of log-likelihood: a root finder ends far nearer than this to the root of a continuous profile
 _GOLDEN_SECTION = 0.38
+_LEAST_MOVE, _SHORT_MOVE = 0.02, 0.05  # shares of a bracket: a move under the first is replaced by the second
+_ROUNDS_TO_CORRECT = 40  # a prediction may land far off a ridge that curves
+_MOST_TURNS, _NARROWEST = 40, 1e-9  # golden sections alone would shrink a bracket to about this
+_CROSSING_TOLERANCE = 1e-6  # of the last stride, which gives an interval's end six digits
 
 
 @dataclass
@@ -38,7 +42,7 @@ class Profile:
     others: Sequence[int]
     points: list[Point]
     difference: float = 0.0
-    tolerance: float = 1e-9
+    tolerance: float = EXACT
 
     def at(self, position: float) -> Point:
         """Start from the nearest point known, or from the line or parabola through the nearest if that is better."""
@@ -52,7 +56,13 @@ class Profile:
         guesses[:, self.j] = position
         start, axes = guesses[[np.argmax(self.f(guesses))]], known[0].axes_in(self.others)
         self.points += maximise(
-            self.f, start, self.others, axes=axes, rounds=40, tolerance=self.tolerance, difference=self.difference
+            self.f,
+            start,
+            self.others,
+            axes=axes,
+            rounds=_ROUNDS_TO_CORRECT,
+            tolerance=self.tolerance,
+            difference=self.difference,
         )
         return self.points[-1]
 
@@ -93,7 +103,7 @@ class Profile:
             position = point.u[self.j]
             known[position] = slack(point)
             if known[position] < 0:
-                root = self.at(brentq(slack_at, inside, position, xtol=1e-6 * abs(position - inside)))
+                root = self.at(brentq(slack_at, inside, position, xtol=_CROSSING_TOLERANCE * abs(position - inside)))
                 # Far out, a jump is where another coordinate has run past the range of floats, and is no crossing.
                 far = np.abs(root.u - self.points[0].u).max() > FAR
                 return None if far and not root.converged and abs(slack(root)) > _JUMP else root
@@ -104,20 +114,20 @@ class Profile:
 
     def peak(self) -> Point:
         """Close in on the highest of the points, by parabolas and golden sections, as in Brent's method."""
-        for turn in range(40):
+        for turn in range(_MOST_TURNS):
             points = sorted({p.u[self.j]: p for p in self.points}.values(), key=lambda p: p.u[self.j])
             top = int(np.argmax([p.value for p in points]))
             neighbours = points[max(top - 1, 0)], points[min(top + 1, len(points) - 1)]
             left, right = (p.u[self.j] - points[top].u[self.j] for p in neighbours)
             fall_left, fall_right = (points[top].value - p.value for p in neighbours)
-            if max(fall_left, fall_right) < _PEAK_TOLERANCE or right - left < 1e-9:
+            if max(fall_left, fall_right) < _PEAK_TOLERANCE or right - left < _NARROWEST:
                 break
             move = 0.5 * (fall_left * right**2 - fall_right * left**2) / (fall_left * right - fall_right * left)
             wide = right if right > -left else left
             if not left < move < right or turn % 3 == 2:
                 move = _GOLDEN_SECTION * wide
             # A move of almost nothing would leave the bracket as wide as it is.
-            self.at(points[top].u[self.j] + (move if abs(move) > 0.02 * abs(wide) else 0.05 * wide))
+            self.at(points[top].u[self.j] + (move if abs(move) > _LEAST_MOVE * abs(wide) else _SHORT_MOVE * wide))
         return max(self.points, key=lambda p: p.value)
 
 

@@ -21,6 +21,8 @@ from lossreg._plugins.observations import Observations
 _NOTICEABLE = 0.02  # in log-likelihood for each loss: what a move of a fifth of a deviation costs a normal law
 _MOVES = 10.0 ** np.arange(-7.0, 6.0)  # as multiples of the parameter, or of a guess at its unit
 _ROUNDING = 1e-9  # a relative change of a log-likelihood that is safely more than its rounding
+_OTHER_UNITS = (1e-12, 1.0, 1e12)  # with _MOVES, they span the units that a parameter at 0 may have
+_SHARE_OF_MOST = 0.1  # of the greatest fall, which is noticeable too
 
 
 class Coordinate:
@@ -132,15 +134,15 @@ def _unit(likelihood: Likelihood, row: Array, j: int, data: Observations) -> flo
     The parameter's size says nothing, since a logarithm of a scale may be 0 in one currency and 20 in another. So moves
     of every magnitude are tried, for the first that the likelihood notices.
     """
-    for size in (abs(float(row[j])) or 1.0, 1e-12, 1.0, 1e12):
+    for size in (abs(float(row[j])) or 1.0, *_OTHER_UNITS):
         moves = size * _MOVES
         values = likelihood(row + np.concatenate([[0.0], moves, -moves])[:, None] * np.eye(row.size)[j], data)
         falls = values[0] - values[1:].reshape(2, -1)
         # The mean of the two sides has no slope in it. Where one side is impossible, the other must serve.
         falls = np.abs(np.where(falls.max(axis=0) < np.inf, falls.mean(axis=0), falls.min(axis=0)))
         # A parameter of a small part of the law, such as a mixture's component, can cost only so much.
-        noticeable = min(_NOTICEABLE * data.recorded.n, falls.max() / 10)
+        noticeable = min(_NOTICEABLE * data.recorded.n, _SHARE_OF_MOST * falls.max())
         if noticeable > _ROUNDING * abs(values[0]) and (first := int(np.argmax(falls > noticeable))):
             quadratic = moves[first - 1] * np.sqrt(noticeable / falls[first - 1])
-            return 5 * float(min(quadratic, moves[first]))
+            return float(min(quadratic, moves[first]) / np.sqrt(2 * _NOTICEABLE))
     return abs(float(row[j])) or 1.0

@@ -13,6 +13,9 @@ _MOST_TRIED = 500  # enough for every combination of two parameters
 # Set by trial on mixtures and on families of three and four parameters, each written with a density alone.
 _KEPT = 4  # and one more for each parameter, when there are too many combinations to try them all
 _SWEEPS = 2
+_SHARES = np.array([0.1, 0.5, 0.9])  # of the losses, for their typical sizes; and of a bounded parameter's range
+_SHAPES = (0.2, 0.55, 1.1, 4.0)  # none is 1, at which many formulas have a special case
+_SIGNED_SHAPES = (0.0, 0.5, -0.5, 2.0)
 
 
 def starting_rows(likelihood: Likelihood, data: Observations) -> Array:
@@ -34,20 +37,20 @@ def offered_rows(likelihood: Likelihood, data: Observations) -> Array:
 
 def _candidates(parameter: Parameter, losses: Points) -> list[float]:
     """A parameter may be a shape, a scale, a rate, a location, or a power or logarithm of one, of any part of a law."""
-    ranks = np.searchsorted(np.cumsum(losses.w), losses.n * np.array([0.1, 0.5, 0.9]))
+    ranks = np.searchsorted(np.cumsum(losses.w), losses.n * _SHARES)
     # Between losses, since a narrow law that is centred on one would score well.
     low, middle, high = ((losses.x[ranks] + losses.x[np.minimum(ranks + 1, losses.x.size - 1)]) / 2).tolist()
     spread, top = float(losses.mean(np.abs(losses.x - middle))) or 1.0, float(np.abs(losses.x).max()) or 1.0
     sizes = [abs(each) or spread for each in (middle, low, high)]
     lo, hi = max(parameter.lower, parameter.fit_range[0]), min(parameter.upper, parameter.fit_range[1])
     if np.isfinite(lo) and np.isfinite(hi):
-        values = [lo + share * (hi - lo) for share in (0.1, 0.5, 0.9)]
+        values = [lo + share * (hi - lo) for share in _SHARES]
     elif np.isinf(lo) and np.isinf(hi):
-        values = [0.0, 0.5, -0.5, 2.0, low, middle, high, *np.log(sizes), -np.log(sizes[0])]
+        values = [*_SIGNED_SHAPES, low, middle, high, *np.log(sizes), -np.log(sizes[0])]
         values += [losses.x[0] - spread, 1 / top]
     else:
-        gaps = [0.2, 0.55, 1.1, 4.0, *sizes, *np.reciprocal(sizes), spread, 1.5 * top, 1 / top, top * top]
-        gaps += [1 / (top * top), 0.9 * abs(losses.x[0]) or 0.01]
+        gaps = [*_SHAPES, *sizes, *np.reciprocal(sizes), spread, 1.5 * top, 1 / top, top * top]
+        gaps += [1 / (top * top), 0.9 * abs(losses.x[0]) or 0.01]  # a support may end just beyond the losses
         values = [lo + each if np.isfinite(lo) else hi - each for each in gaps]
     return list(np.unique(np.ceil(values) if parameter.integer else values))
 

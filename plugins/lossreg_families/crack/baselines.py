@@ -21,6 +21,9 @@ _MOST_PANELS = 10  # with more, the graded panels of `law.log_damped` are fewer
 _PANELS_AT_ONCE = 400  # few enough for the nodes to stay in the processor's cache
 _LEAST_SHARE = 2e-3  # a closed form that gives a smaller share as 1 - something has lost three digits
 _FARTHEST_DROP = 1e6  # further out, what the drop gains along a panel is lost in its rounding
+_NO_DROP = 1e-17  # under it, exp(-drop) is 1 to every digit
+_LARGE_HALF_SHAPE = 25  # from here four terms of the expansion of log Gamma are exact to rounding
+_SERIES_RANGE = (-0.5, 0.9)  # of its argument, in which scipy's hyp2f1 keeps its digits
 
 
 class Baseline(ABC):
@@ -103,7 +106,7 @@ class Student(Baseline):
 
         half = self.shape / 2
         direct = special.gammaln(half + 0.5) - special.gammaln(half) - 0.5 * np.log(half)
-        return replace(direct, half > 25, series, half) - LOG_SQRT_2PI
+        return replace(direct, half > _LARGE_HALF_SHAPE, series, half) - LOG_SQRT_2PI
 
     def drop(self, u: Array) -> Array:
         nu = self.shape
@@ -143,9 +146,11 @@ class Student(Baseline):
         nu, c, logsf = self.shape, 4 / (alpha * alpha), self.logsf(u)
         s = np.sqrt(u * u + c)
         y = (c - nu) / (s * s)
-        series = special.hyp2f1(0.5, 1, nu / 2 + 1, np.where((y > -0.5) & (y < 0.9), y, np.nan))
+        series = special.hyp2f1(
+            0.5, 1, nu / 2 + 1, np.where((y > _SERIES_RANGE[0]) & (y < _SERIES_RANGE[1]), y, np.nan)
+        )
         rest = self.log_peak - self.drop(u) + np.log((1 + u * u / nu) / s * series)
-        share = -np.expm1(replace(rest, y <= -0.5, as_student, nu, c, s) - logsf)
+        share = -np.expm1(replace(rest, y <= _SERIES_RANGE[0], as_student, nu, c, s) - logsf)
         return logsf, np.where(share + beside > np.clip(-1e-4 * logsf, _LEAST_SHARE, 0.1), share, np.nan)
 
     def root_moment_above(self, u: Array, c: float, undamped: Array) -> Array | None:
@@ -179,7 +184,7 @@ class GeneralizedGaussian(Baseline):
     def logsf(self, u: Array) -> Array:
         drop = self.drop(u)
         flat = np.log(0.5 - u * np.exp(self.log_peak))  # for a large shape, the drop underflows well away from zero
-        return np.where(drop < 1e-17, flat, log_upper(1 / self.shape, drop) - np.log(2))
+        return np.where(drop < _NO_DROP, flat, log_upper(1 / self.shape, drop) - np.log(2))
 
     def tail_and_share(self, u: Array, alpha: Any, beside: Array) -> tuple[Array, Array]:
         """Both from one quadrature in y = log(s / u), in which the drop at s is that at u times e^(shape y)."""
@@ -205,7 +210,7 @@ class GeneralizedGaussian(Baseline):
     def second_moment_above(self, u: Array) -> Array:
         drop = self.drop(u)
         return np.where(
-            drop < 1e-17, 0.5 - u**3 * np.exp(self.log_peak) / 3, special.gammaincc(3 / self.shape, drop) / 2
+            drop < _NO_DROP, 0.5 - u**3 * np.exp(self.log_peak) / 3, special.gammaincc(3 / self.shape, drop) / 2
         )
 
     def draw_magnitude(self, size: int, rng: np.random.Generator) -> Array:

@@ -20,6 +20,7 @@ _FAR_BELOW = 5.0  # a further factor of e^5, toward the limit in which only the 
 _SWAMPED = 5.0  # a mean this many times the geometric mean is that of a few losses, in a tail like Cauchy's
 _LEAST_SIZE = 1e-3  # keeps a loss that equals beta from ruling the geometric mean
 _LEAST_THETA = 0.25  # with beta on a loss, the likelihood is unbounded as theta -> 0
+_THETAS = [0.6, 2.0]  # a cusp and a smooth peak, each of which can have a maximum of its own
 
 
 def _likeliest_alpha(sizes: Points, theta: float) -> float:
@@ -84,7 +85,7 @@ class _CrackPlugin(ABC):
         centre, spread = (0.0, 1.0) if "beta" in fixed else log_moments(data)
         places = [*_PLACES, *_PLACES_BELOW, (-2.0 - _FAR_BELOW / spread, 0.5)] if data.thresholds.x.size else _PLACES
         pairs = [(math.exp(centre + offset * spread), p) for offset, p in places]
-        if "beta" in fixed:
+        if "beta" in fixed:  # p is about the share of losses below it, kept clear of 0 and 1
             pairs = [(fixed["beta"], 0.1 + 0.8 * float(losses.mean(losses.x < fixed["beta"])))]
         return [
             {"beta": beta, "p": p, **rest}
@@ -161,7 +162,7 @@ class CrackGeneralizedGaussian(_CrackPlugin):
 
     def spreads(self, sizes: Points) -> list[Params]:
         """Losses that equal beta make another maximum, at the sharpest cusp."""
-        shapes = [0.6, 2.0, _LEAST_THETA * 1.1] if np.any(sizes.x == 0) else [0.6, 2.0]
+        shapes = [*_THETAS, _LEAST_THETA * 1.1] if np.any(sizes.x == 0) else _THETAS
         return [{"alpha": _likeliest_alpha(sizes, theta), "theta": theta} for theta in shapes]
 
     @hookimpl

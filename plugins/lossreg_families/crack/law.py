@@ -2,7 +2,8 @@
 
 Write sqrt(t/beta) = exp(v), so that z = (2/alpha) sinh v and the density in v is (2/alpha) g(z) ((1-p) e^v + p e^-v).
 Since e^v = 2 cosh v - e^-v, every tail and partial moment is one of the baseline's, less a damped integral of
-g(z) e^-kv. Written so, nothing cancels as p nears 0 or 1.
+g(z) e^-kv. Written so, nothing cancels as p nears 0 or 1. The damped integral is taken by Gauss-Legendre
+quadrature on graded panels, wherever the baseline has no quicker way.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,13 @@ _SHORT_NODES, _SHORT_WEIGHTS = leggauss(4)
 # Panels in log u follow both things that shape the integrand: the baseline's fall, and the damping from u = 2/alpha on.
 _DROPS = np.array([1e-13, 1e-10, 1e-7, 2e-5, 1e-3, 0.02, 0.15, 0.6, 1.7, 4, 8, 14, 22, 32, 45, 65, 100, 160])
 _KNEE = np.array([-34, -28, -22, -16, -11, -7, -4, -2, -0.7, 0.7, 2, 4, 7, 11, 16, 22, 28, 35])
+_REACH = 34.0  # in log u: beyond e^34 from the knee, either way, lies under 2e-15 of the integral
+_BULK, _END = 8, 14  # places in _DROPS: most of the integral is over by the first, and all but 1e-19 by the second
+_STEEP = 1e7  # past this drop, what the damping changes is lost in the rounding of the log tail
+# Four nodes integrate a gap to rounding if it is under 8% of u, and the drop, under 100, gains under 0.2 across it.
+_CLOSE_GAP, _CLOSE_DROP, _LAST_CLOSE_DROP = 0.08, 0.2, 100.0
+_MANY = 40  # points, from which adding up gaps was measured to be quicker than integrating from each
+_LEAST_COMPLEMENT = 1e-5  # one minus a tail keeps eleven digits down to this
 
 
 def score(t: Any, alpha: Any, beta: Any) -> Array:
@@ -39,7 +47,7 @@ def _log_damping(u: Array, alpha: Any, k: int) -> Array:
 
 def log_damped(baseline: Baseline, z: Array, alpha: Any, k: int) -> Array:
     """The logarithm of the integral of g(u) e^-kv / cosh v over u > z >= 0."""
-    if z.ndim == 1 and z.size > 40 and not np.ndim(alpha) and not np.ndim(baseline.shape):
+    if z.ndim == 1 and z.size > _MANY and not np.ndim(alpha) and not np.ndim(baseline.shape):
         return _log_damped_in_steps(baseline, z, alpha, k)
     zeros = np.zeros(np.broadcast(z, alpha, baseline.shape).shape)
     z, alpha, shape = ((each + zeros).ravel() for each in (z, alpha, baseline.shape))
@@ -50,9 +58,11 @@ def _log_damped_afresh(kind: type[Baseline], z: Array, alpha: Array, shape: Arra
     each = kind(shape[:, None])
     start, fallen = np.log(z)[:, None], each.drop(z[:, None])
     drops, knee = each.log_u_at(fallen + _DROPS), np.log(2 / alpha)[:, None]
-    start = np.maximum(start, np.minimum(knee, each.log_u_at(np.ones(1))) - 34)
-    end = np.minimum(np.maximum(start, knee) + 35, np.where(shape[:, None] < 0.5, drops[:, -1:], drops[:, 14:15]))
-    knees = np.clip(knee, start, np.maximum(start, drops[:, 8:9])) + _KNEE
+    start = np.maximum(start, np.minimum(knee, each.log_u_at(np.ones(1))) - _REACH)
+    end = np.minimum(
+        np.maximum(start, knee) + _REACH + 1, np.where(shape[:, None] < 0.5, drops[:, -1:], drops[:, [_END]])
+    )
+    knees = np.clip(knee, start, np.maximum(start, drops[:, [_BULK]])) + _KNEE
     # A drop too small to matter beside what has already fallen needs no panel of its own.
     drops = np.where(0.1 * np.minimum(fallen, 5) > _DROPS, start, drops)
     edges = np.sort(np.clip(np.hstack([start, drops, knees, end]), start, np.maximum(start, end)), axis=1)
@@ -65,14 +75,15 @@ def _log_damped_afresh(kind: type[Baseline], z: Array, alpha: Array, shape: Arra
     terms += (fallen[:, 0] - first - top)[row, None]
     total = np.log(np.bincount(row, half * (np.exp(terms) @ _WEIGHTS), z.size)) + top + (each.log_peak - fallen)[:, 0]
     # Far enough out, the baseline falls away before the damping changes at all.
-    return first + replace(total, fallen[:, 0] > 1e7, lambda z, shape: kind(shape).logsf(z), z, shape)
+    return first + replace(total, fallen[:, 0] > _STEEP, lambda z, shape: kind(shape).logsf(z), z, shape)
 
 
 def _log_damped_in_steps(baseline: Baseline, z: Array, alpha: float, k: int) -> Array:
     """Many points: each adds a short piece to the integral of its neighbour above, if that one is close."""
     points, which = np.unique(z, return_inverse=True)
     gaps, drops = np.diff(points), baseline.drop(points)
-    close = (gaps < 0.08 * points[:-1]) & (np.diff(drops) < 0.2 * np.minimum(1, drops[:-1] + 1e-3)) & (drops[1:] < 100)
+    close = (gaps < _CLOSE_GAP * points[:-1]) & (drops[1:] < _LAST_CLOSE_DROP)
+    close &= np.diff(drops) < _CLOSE_DROP * np.minimum(1, drops[:-1] + 1e-3)
     afresh = np.append(~close, True) | np.append(False, ~close)
     count, whole = np.count_nonzero(afresh), np.full(points.size + 1, -np.inf)
     constants = np.full(count, alpha), np.full(count, baseline.shape)
@@ -114,7 +125,7 @@ class Crack:
     def log_tail(self, t: Array, upper: bool) -> Array:
         z = score(t, self.alpha, self.beta)
         outer = self._outer_tail(z)[0]
-        inner = np.where(outer < -1e-5, np.log(-np.expm1(outer)), np.nan)
+        inner = np.where(outer < -_LEAST_COMPLEMENT, np.log(-np.expm1(outer)), np.nan)
         return np.where((z > 0) == upper, outer, inner)
 
     def mean(self) -> float:
@@ -138,6 +149,7 @@ class Crack:
         beyond = np.where(
             z > 0, self.beta * above / np.exp(outer), (self.mean() - self.beta * below) / -np.expm1(outer)
         )
+        # Further out, or nearer the start, the differences above cancel, and the core integrates instead.
         return np.where((outer > -100) & (outer < -1e-3), unless_cancelled(beyond - t, t), np.nan)
 
     def rvs(self, size: int, rng: np.random.Generator) -> Array:
