@@ -10,6 +10,7 @@ from lossreg._cli.output import Record, without
 from lossreg._cli.ranking import Ranking
 from lossreg._cli.source import Source
 from lossreg._common.messages import attempt
+from lossreg._fitting.automatic import AutomaticFit
 
 _SUMMED = ("level", "value_at_risk", "tvar", "expected_loss", "unexpected_loss", "range")
 
@@ -55,6 +56,7 @@ def _cell(cell: Cell, fitted: Ranking, source: Source, draws: lr.Bootstrap | Non
         **fitted.counts,
         **{name: best.get(name) for name in ("family", "params", "coefficients")},
         "model": str(year.severity) if year else best.get("model"),
+        "method": next(year.fit._sentences()) if year and isinstance(year.fit, AutomaticFit) else None,
         "rate": year and year.rate,
         "recorded_loss": cell.recorded_loss,
         "count": year and str(year.count),

@@ -11,8 +11,10 @@ from lossreg._fitting.automatic import AUTOMATIC
 # What the first screen has room for. --details and the report have all.
 _WARNINGS_OF_CELLS = 5
 _CELLS = 12
+_CANDIDATES = 5
 _YEARS = 24
-_YEARS_WITH_COUNTS = 12
+_COSTLIEST_YEARS = 12
+_YEARS_WITH_COUNTS = 8
 
 _FIGURES = {"value_at_risk": "VaR", "tvar": "TVaR", "expected_loss": "expected", "unexpected_loss": "unexpected"}
 
@@ -25,21 +27,24 @@ def sections(document: Record, source: Source, *, details: bool) -> Iterator[str
         warnings = [*warnings[:_WARNINGS_OF_CELLS], f"There are {hidden} more warnings. Read them with --details."]
     yield output.bullets("Warnings", warnings)
     yield output.lines(_answer(document))
-    yield output.wrap(" ".join(filter(None, [*basis(document, source), *document["notes"]])))
-    if by:
-        yield from (_cells_at(document, at, brief=not details) for at in range(len(document["levels"])))
+    grounds = [*basis(document, source), *document["notes"]]
     if details:
+        yield output.paragraph(grounds)
+        yield from range_tables(document) if by else ()
         yield from figure_tables(document)
         for cell in cells:
             yield from evidence_tables(document, cell)
         yield output.bullets("Models", (f"{cell['cell'] or 'all'}: {cell['model']}" for cell in cells if cell["model"]))
-    elif not by:
-        yield from evidence_tables(document, cells[0], brief=True)
-    if details:
         yield output.bullets("Notes", notes(document))
+        return
+    if by:
+        yield from (_cells_at(document, at, brief=True) for at in range(len(document["levels"])))
     else:
-        rest = "each cell's evidence, notes and model" if by else "the other figures and the model's text"
-        yield output.wrap(" ".join([*notes(document, of_cells=False), f"--details gives {rest}."]))
+        candidates, large_losses, years = evidence_tables(document, cells[0], brief=True)
+        yield from (output.side_by_side(candidates, large_losses), years)
+    assumed = [output.without(note, [cells[0]["method"] or ""]) for note in notes(document, of_cells=False)]
+    rest = "each cell's evidence, notes and model" if by else "the rest"
+    yield output.paragraph([*grounds, *assumed, f"--details gives {rest}."])
 
 
 def _answer(document: Record) -> Iterator[str]:
@@ -174,19 +179,34 @@ def range_tables(document: Record) -> Iterator[Table]:
 
 def evidence_tables(document: Record, cell: Record, *, brief: bool = False) -> Iterator[Table]:
     """The other candidates' capital, the large losses against the model, and each year against it."""
-    for table in (_candidates(cell, document["level"]), _large_losses(cell), _years(cell, brief)):
+    for table in (_candidates(cell, document["level"], brief), _large_losses(cell), _years(cell, brief)):
         yield table._replace(title=f"{cell['cell']}: {table.title}") if cell["cell"] else table
 
 
-def _candidates(cell: Record, level: float) -> Table:
+def _candidates(cell: Record, level: float, brief: bool) -> Table:
     candidates = cell["candidates"] if cell["candidates"][1:] else []
-    columns, which = {"family": "family"}, "the best families by AIC"
+    columns, which = {"family": "family"}, "the best families"
     if cell["family"] == AUTOMATIC:
-        columns, which = {"family": "tail", "splice_point": "above"}, "the weightiest candidate tails"
-        ordered = sorted(candidates, key=lambda each: each["value_at_risk"] or 0)
+        columns, which = {"family": "tail", "splice_point": "above"}, "candidate tails"
+        ordered = sorted(_most_telling(candidates) if brief else candidates, key=_capital_of)
         candidates = [each | {"splice_point": float(f"{each['splice_point']:.3g}")} for each in ordered]
     columns |= {"weight": "weight", "value_at_risk": "VaR"}
     return table_of(f"VaR at {percent(level)} under {which}", columns, candidates, {"weight": 2}, folded=True)
+
+
+def _capital_of(candidate: Record) -> float:
+    return float(candidate["value_at_risk"] or 0)
+
+
+def _most_telling(candidates: list[Record]) -> list[Record]:
+    """Those with the least and the greatest capital, then the weightiest of each other family, then the rest."""
+    by_capital = sorted(candidates, key=_capital_of)
+    shown, rest = by_capital[:1] + by_capital[1:][-1:], by_capital[1:-1]
+    while rest and len(shown) < _CANDIDATES:
+        families = {each["family"] for each in shown}
+        shown.append(max(rest, key=lambda each: (each["family"] not in families, each["weight"])))
+        rest.remove(shown[-1])
+    return shown
 
 
 def _large_losses(cell: Record) -> Table:
@@ -200,8 +220,8 @@ def _years(cell: Record, brief: bool) -> Table:
     if brief and len(years) > _YEARS_WITH_COUNTS:
         del columns["count"]
     if brief and len(years) > _YEARS:
-        title = f"The {_YEARS_WITH_COUNTS} largest totals of {len(years)} years, and the model's chance of a larger one"
-        largest = sorted(years, key=lambda year: -year["total"])[:_YEARS_WITH_COUNTS]
+        title = f"The {_COSTLIEST_YEARS} largest totals of {len(years)} years, and the model's chance of a larger one"
+        largest = sorted(years, key=lambda year: -year["total"])[:_COSTLIEST_YEARS]
         years = [year for year in years if year in largest]
     shown = [year | {"year": str(year["year"])} for year in years]
     return table_of(title, columns, shown, {"probability": 4}, folded=True)

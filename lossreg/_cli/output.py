@@ -7,6 +7,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from lossreg import __version__
@@ -15,6 +16,7 @@ from lossreg._common.parallel import Progress
 WIDTH = 80
 
 _GAP = "  "
+_APART = "    "
 _FOLD = " | "
 _WIDEST_CELL = 28
 
@@ -50,6 +52,11 @@ def table_of(
 def wrap(text: str, first: str = "", rest: str = "") -> str:
     """A paragraph that fits the width, with `first` before its first line and `rest` before the others."""
     return textwrap.fill(_printable(text), WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False)
+
+
+def paragraph(sentences: Iterable[str]) -> str:
+    """Those sentences that are not empty, run together."""
+    return wrap(" ".join(filter(None, sentences)))
 
 
 def lines(paragraphs: Iterable[str]) -> str:
@@ -114,6 +121,15 @@ def render(table: Table) -> str:
 def _folded(heading: str, *rows: str) -> list[str]:
     depth = math.ceil(len(rows) / max((WIDTH + len(_FOLD)) // _width(heading + _FOLD), 1))
     return [_FOLD.join([heading] * math.ceil(len(rows) / depth)), *(_FOLD.join(rows[i::depth]) for i in range(depth))]
+
+
+def side_by_side(left: Table, right: Table) -> str:
+    """Two tables on the same lines if the width allows, and otherwise one below the other."""
+    first, second = (render(table._replace(folded=False)).splitlines() for table in (left, right))
+    if not (first and second) or (indent := max(map(_width, first)) + len(_APART)) + max(map(_width, second)) > WIDTH:
+        return "\n\n".join(filter(None, (render(left), render(right))))
+    pairs = zip_longest(first, second, fillvalue="")
+    return "\n".join((one + " " * (indent - _width(one)) + other).rstrip() for one, other in pairs)
 
 
 def show(*sections: str | Table) -> None:

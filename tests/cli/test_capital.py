@@ -54,7 +54,11 @@ def test_the_default_is_the_automatic_model_with_its_evidence(run):
     text = run(EVENTS)
     parts = [f"{year.value_at_risk:,.0f}", f"{year.range()[1]:,.0f}", "candidate", "expected\n", "Each year's total"]
     places = [text.index(part) for part in parts]
-    assert places == sorted(places) and len(text.splitlines()) <= 40
+    assert places == sorted(places) and len(text.splitlines()) <= 24
+    capitals = [each["value_at_risk"] for each in cell["candidates"]]
+    assert f"{min(capitals):,.0f}" in text and f"{max(capitals):,.0f}" in text
+    assert all(f"{row['total']:,.0f}" in text for row in cell["backtest"])
+    assert cell["method"] in " ".join(run(f"{EVENTS} --details").split())
     assert "numerical error" not in text and "numerical error" in run(f"{EVENTS} --details")
 
 
