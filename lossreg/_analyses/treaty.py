@@ -20,6 +20,7 @@ from lossreg._numerics.arrays import Array
 from lossreg._plugins.declarations import Parameter
 
 _MOST_REINSTATEMENTS = 10_000
+_HIGHEST_RATE = 10  # real ones are at most 2 or 3, so anything above this was meant as a percentage
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,6 +146,8 @@ def excess_of_loss(
 
 def _rates(reinstatements: int | None, rate: ArrayLike, limit: float) -> tuple[float, ...] | None:
     rates = numbers(rate, Parameter("rate", 0, closed="lower")).ravel()
+    if np.any(rates > _HIGHEST_RATE):
+        raise LossregError(f"rate={rates.max():g} is a multiple of the premium, not a percentage: write 100% as 1.")
     if reinstatements is None:
         if rates.tolist() not in ([0], [1]):
             raise LossregError("rate needs a number of reinstatements: without one they are unlimited and free.")

@@ -245,7 +245,7 @@ class Law(ABC):
         return self.sf(d) * self.mean_excess(d)
 
     def layer(self, a: Array, width: Array) -> Array:
-        """E[min((X - a)+, width)] for a finite width, where the law has a better way than integration; else NaN."""
+        """E[min((X - a)+, width)], where the law has a better way than integration; else NaN."""
         return np.full(a.size, np.nan)
 
     def tvar(self, q: Array) -> Array:

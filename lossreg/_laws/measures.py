@@ -149,7 +149,8 @@ def layer(law: Law, attachment: Array, width: Array) -> Array:
 
     reached = attachment < law.hi
     result = patch(np.zeros(width.size), reached & (width < np.inf), partial(_limited_layer, law), attachment, width)
-    return patch(result, reached & (width == np.inf), unlimited, attachment)
+    result = patch(result, reached & (width == np.inf), law.layer, attachment, width)
+    return patch(result, np.isnan(result) & (width == np.inf), unlimited, attachment)
 
 
 def _limited_layer(law: Law, a: Array, width: Array) -> Array:

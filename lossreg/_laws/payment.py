@@ -97,8 +97,12 @@ class Clipped(Derived):
         start, end = np.clip(a, 0.0, self.limit), np.clip(a + width, 0.0, self.limit)
         return np.clip(-a, 0.0, width) + self.base.layer(start, end - start)
 
+    def stop_loss(self, d: Array) -> Array:
+        values = self.layer(d, self.limit - d)
+        return patch(values, np.isnan(values), super().stop_loss, d)
+
     def mean(self) -> float:
-        whole = self.layer(np.zeros(1), np.array([self.limit]))[0] if self.limit < np.inf else np.nan
+        whole = self.layer(np.zeros(1), np.array([self.limit]))[0]
         return super().mean() if np.isnan(whole) else float(whole)
 
     def var(self) -> float:

@@ -64,6 +64,7 @@ def test_unlimited_reinstatements_are_free():
     [
         ({"reinstatements": 2, "rate": [1, 1, 1]}, "3 values for 2"),
         ({"reinstatements": 1.5}, "reinstatements"),
+        ({"reinstatements": 1, "rate": 100}, "write 100% as 1"),
         ({"rate": 0.5}, "unlimited and free"),
         ({"reinstatements": 1, "rate": -1}, "rate"),
         ({"reinstatements": 1, "limit": None}, "need a limit"),
@@ -73,3 +74,14 @@ def test_unlimited_reinstatements_are_free():
 def test_terms_that_make_no_treaty_are_refused(terms, message):
     with pytest.raises(lr.LossregError, match=message):
         lr.excess_of_loss(1, "exponential(100)", **{"attachment": 100, "limit": 100} | terms)
+
+
+def test_a_treaty_on_a_sample_whose_amounts_share_no_lattice():
+    """Two amounts fall inside the layer and one exhausts it, so the years can be listed."""
+    paid, counts = np.array([10 * np.pi, 7 * np.e, 50]), np.arange(25)
+    treaty = lr.excess_of_loss(2, lr.empirical([20, *(50 + paid), 300]), 50, 50, reinstatements=1)
+    years = np.stack(np.meshgrid(counts, counts, counts), axis=-1).reshape(-1, 3)
+    totals, mass = years @ paid, stats.poisson.pmf(years, [0.4, 0.4, 0.8]).prod(axis=1)
+    expected = np.minimum(totals, 100) @ mass
+    assert treaty.premium == pytest.approx(expected / (1 + np.minimum(totals, 50) @ mass / 50), rel=1e-6)
+    assert treaty.model.pdf(100) == pytest.approx(mass[totals >= 100].sum(), rel=1e-6)

@@ -19,6 +19,7 @@ from scipy import special
 from lossreg._analyses.portfolio.correlation import ROUNDING
 from lossreg._analyses.portfolio.marginals import TABLE_ERROR, QuantileTable
 from lossreg._errors import AccuracyError
+from lossreg._laws.compound import Compound
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
 
@@ -190,7 +191,12 @@ class CopulaTotal:
 
     @cached_property
     def _beyond_caps(self) -> Array:
-        return np.array([cell.layer(cap, math.inf) for cell, cap in zip(self._cells, self._caps, strict=True)])
+        def excess(cell: Model, cap: float) -> float:
+            if isinstance(law := cell._law, Compound) and law.lo < cap < law.hi and law.tail().index > 1:
+                return float(law.rough_stop_loss(np.array([cap]))[0])
+            return cell.layer(cap, math.inf)
+
+        return np.array([excess(cell, cap) for cell, cap in zip(self._cells, self._caps.tolist(), strict=True)])
 
     def _tvar(self, found: _Estimate) -> float:
         return found.value_at_risk + max(found.excess + float(self._beyond_caps.sum()), 0.0) / self._tail

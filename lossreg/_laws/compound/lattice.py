@@ -5,7 +5,7 @@ They are summed by a tilted FFT on the lattice that the severities' atoms share.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -24,6 +24,7 @@ from lossreg._numerics.arrays import EPS, Array
 # Summing up from zero: the period over the range wanted, and the log of the damping across a period. They balance what
 # wraps round, exp(-20), against rounding magnified by exp(20 / 1.7). That leaves a tail above exp(-12) its digits.
 _DAMPED_PERIOD, _DAMPING, _LEAST_DAMPED_TAIL = 1.7, 20.0, -12.0
+_ROUGH, _ROUGH_LATTICE = 1e-3, 2**17  # from this tolerance up, so many points displace an atom by far less
 _FFT_NOISE = 1e-15  # of one value, relative to the sum of them all
 _FREQUENCIES_AT_ONCE = 2**16
 
@@ -40,10 +41,15 @@ class Table:
     """How far the atoms may lie from their true places."""
     noise: float = 0.0
     """The error in a tail probability, beyond the rounding that the tilt foresees."""
+    in_place: "Table | None" = None
+    """The part of a displaced table that has not been moved."""
 
     def mass_at(self, x: Array) -> Array:
         index = np.minimum(np.searchsorted(self.x, _nudged(x, -1)), len(self.x) - 1)
         return np.where(np.abs(self.x[index] - x) <= 2 * EPS * np.abs(x), self.mass[index], 0.0)
+
+    def holds(self, x: Array) -> Array:
+        return replace(self, mass=np.ones(self.x.size)).mass_at(x) > 0
 
     def mass_between(self, low: float, high: float) -> float:
         """Both ends included."""
@@ -62,9 +68,11 @@ class Table:
 
     def displacement_error(self, x: Array, order: int) -> Array:
         """What the displacement leaves unknown of `beyond`."""
-        below, at, above = self.beyond(np.stack([x - self.displacement, x, x + self.displacement]), order)
-        # Displacing the atoms keeps the mean, so it moves an integral of the tail only by its curvature.
-        return np.abs(below - 2 * at + above) if order else np.maximum(np.abs(below - at), np.abs(above - at))
+        points = np.stack([x - self.displacement, x, x + self.displacement])
+        below, at, above = self.beyond(points, order) - (self.in_place.beyond(points, order) if self.in_place else 0)
+        # Displacing the atoms keeps the mean, so it moves an integral of the tail only by its curvature. An atom
+        # adds half its mean distance, and so under a quarter of a displacement of three deviations.
+        return np.abs(below - 2 * at + above) / 4 if order else np.maximum(np.abs(below - at), np.abs(above - at))
 
 
 def _nudged(x: Array, direction: Array | int) -> Array:
@@ -97,8 +105,12 @@ class Lattice:
     start: float
     end: float
 
+    @property
+    def _largest(self) -> int:
+        return LARGEST_LATTICE if self.year.tolerance < _ROUGH else _ROUGH_LATTICE
+
     def _fits(self, period: float) -> bool:
-        return self.atoms.span is not None and period <= float(self.atoms.span) * LARGEST_LATTICE
+        return self.atoms.span is not None and period <= float(self.atoms.span) * self._largest
 
     @property
     def _from_zero(self) -> bool:
@@ -119,7 +131,27 @@ class Lattice:
         """The step and the number of points."""
         if self.atoms.span is not None and self.exact:
             return self.atoms.span, 1 << math.ceil(math.log2(max(self._period / self.atoms.span, 2)))
-        return Fraction(self._period) / LARGEST_LATTICE, LARGEST_LATTICE
+        # The likeliest atom, such as a limit, stays on the lattice.
+        steps = math.floor(abs(self._likeliest) / self._period * self._largest)
+        return Fraction(abs(self._likeliest)) / steps if steps else Fraction(
+            self._period
+        ) / self._largest, self._largest
+
+    @property
+    def _likeliest(self) -> float:
+        return float(self.atoms.x[np.argmax(self.atoms.mass)])
+
+    @cached_property
+    def in_place(self) -> Table | None:
+        """The years in which every loss is that atom, if the other atoms are displaced."""
+        if self.exact:
+            return None
+        parts = []
+        for part in self.parts:
+            own = part.atoms.mass[part.atoms.x == self._likeliest] if part.atoms else np.zeros(0)
+            parts.append(replace(part, atoms=Atoms(np.array([self._likeliest]), own) if own.size else None))
+        alone = replace(self, parts=parts, atoms=Atoms(np.array([self._likeliest]), np.ones(1)))
+        return alone.table() if alone.exact and not alone._from_zero else None
 
     @property
     def size(self) -> int:
@@ -159,7 +191,7 @@ class Lattice:
             block[:] = gain(block, year.log_zero, log_unit)
         x, mass = self._invert(spectrum)
         if not self._from_zero:
-            return Table(x, mass, self.point, self._side, self.displacement)
+            return Table(x, mass, self.point, self._side, self.displacement, in_place=self.in_place)
 
         size = gain(
             log_pgf(self.parts, [part.atomic_growth(theta) for part in self.parts]), year.log_zero, theta * self.end
@@ -168,7 +200,7 @@ class Lattice:
         rest = float(gain(log_pgf(self.parts, self._totals), year.log_zero, 0.0)) - mass.sum()
         # All that lies beyond becomes one atom, with the right mass and mean.
         far = (self._means.sum() - x @ mass) / rest if rest > noise else 0.0
-        return self._with_rest(x, mass, far, rest, noise)
+        return replace(self._with_rest(x, mass, far, rest, noise), in_place=self.in_place)
 
     def _with_rest(self, x: Array, mass: Array, far: float, rest: float, noise: float = 0.0) -> Table:
         kept = slice(np.searchsorted(x, self.start) if self._side > 0 else 0, None)

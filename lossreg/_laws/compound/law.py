@@ -12,7 +12,7 @@ from lossreg._laws.compound.allocation import WorstYears
 from lossreg._laws.compound.layers import layers
 from lossreg._laws.compound.multiples import Multiples
 from lossreg._laws.compound.quantiles import quantiles
-from lossreg._laws.compound.severity import merged
+from lossreg._laws.compound.severity import Atoms, merged
 from lossreg._laws.compound.term import Term
 from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import Array, patch
@@ -23,6 +23,7 @@ _MOST_LOSSES = 1e11  # about an hour of drawing
 _HIGHEST_EXACT_MOMENT = 100  # beyond which the factorials of its series leave the floats
 # The tolerances of rough answers, which aim at a hundredth of them.
 _ROUGH_QUANTILE, _ROUGH_PROBABILITY = 2e-3, 0.03
+_NO_EXCESS = 1e-7  # of the point: 0.01% of a TVaR at level 0.999
 _LOG_UNDERFLOW = -745
 _LOG_FAINT_KINK = -28  # 1e-12: a year of one loss is then too rare for its kinks to disturb an integral
 
@@ -32,7 +33,7 @@ class Compound(Law):
         self.terms, self._year = tuple(terms), Year(terms, tails.AMOUNT)
         self.lo, self.hi = self._year.lo, self._year.hi
         self._atomic_losses = any(term.severity.has_atoms for term in terms)
-        self.discrete = self._year.discrete and self._multiples is not None
+        self.discrete = self._year.discrete and self._multiples is not None and self._multiples.complete
         self.has_atoms = self._year.log_zero > -np.inf or self._multiples is not None
 
     def sf(self, x: Array) -> Array:
@@ -125,8 +126,16 @@ class Compound(Law):
     def stop_loss(self, d: Array) -> Array:
         return tails.require("expected excess over", d, *tails.excess(self._year, d, self.mean()), tails.PROBABILITY)
 
+    def rough_stop_loss(self, d: Array) -> Array:
+        """The same with fewer digits, and none where it is too small to change a TVaR."""
+        value, error = tails.excess(Year(self.terms, _ROUGH_QUANTILE), d, self.mean())
+        error = np.where(error < _NO_EXCESS * np.abs(d), 0.0, error)
+        return tails.require("expected excess over", d, value, error, _ROUGH_QUANTILE)
+
     def layer(self, a: Array, width: Array) -> Array:
-        return layers(self._year, a, width)
+        values = patch(np.full(a.size, np.nan), width < np.inf, lambda a, width: layers(self._year, a, width), a, width)
+        unlimited = (width == np.inf) & (a > self.lo) & (a < self.hi)
+        return patch(values, unlimited, self.stop_loss, a) if unlimited.any() and self.tail().index > 1 else values
 
     def tvar(self, q: Array) -> Array:
         def one_side(tail: Array, upper: bool) -> Array:
@@ -152,8 +161,15 @@ class Compound(Law):
         if not self._atomic_losses:
             return None
         each, log_chance = self._year.atoms()
-        if log_chance < _LOG_UNDERFLOW or not ((atoms := merged(each)) and atoms.span):
+        if log_chance < _LOG_UNDERFLOW or not (atoms := merged(each)):
             return None
+        if not atoms.span:  # only the multiples of a limit, at which most losses may lie, can then be listed
+            limit = Atoms(atoms.x[-1:], atoms.mass[-1:])
+            likeliest = self._year.discrete and limit.x[0] > 0 and np.argmax(atoms.mass) == atoms.x.size - 1
+            if not (likeliest and limit.span):
+                return None
+            most = sum(term.count.most for term in self.terms)
+            return Multiples(limit.span, self.lo, min(self.hi, most * limit.x[0]), complete=False)
         if self._year.discrete:
             return Multiples(atoms.span, self.lo, self.hi)
         low = high = 0.0
@@ -208,7 +224,7 @@ class Compound(Law):
             return 0.0 if self.has_atoms else super().mode()
         if self._year.chance_of_zero >= 0.5:
             return 0.0
-        if self._multiples is None and self._year.discrete:
+        if self._year.discrete and not self.discrete:
             raise AccuracyError("This compound's atoms lie on no lattice, so the likeliest cannot be found.")
         start, end = self.ppf(np.array([1e-6, 1 - 1e-6]))
         points = np.union1d(self.atoms(start, end), [start if self.discrete else 0.0])

@@ -23,6 +23,8 @@ class Multiples:
     span: Fraction
     lo: float
     hi: float
+    complete: bool = True
+    """Whether the law has no other atoms."""
 
     def _floor(self, x: Array) -> tuple[Array, Array]:
         """The index of the last multiple up to x, and whether x is that multiple but for rounding."""

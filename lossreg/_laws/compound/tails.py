@@ -17,6 +17,7 @@ from lossreg._numerics.arrays import Array, Function, patch
 # The relative errors beyond which an answer is refused. A probability changes about ten times as fast as an amount.
 AMOUNT, PROBABILITY = 1e-5, 1e-4
 _COSTLY_TERMS = 2**13  # from which a series takes more time than all the rest of a computation
+_FAINT_ATOM = 1e-7  # a hundredth of the accuracy of a figure at level 0.99
 _FAINT_DENSITY = 1e-5  # of the density nearby: what is left in the gaps of a law whose sums bunch
 _OFF_CENTRE = 2  # in units of 1 / tilt: a point that fails this far from its window's centre gets a window of its own
 _FAINT = 1e-11  # the absolute error allowed of a probability that has no relative accuracy
@@ -145,6 +146,11 @@ def mass(year: Year, x: Array) -> Array:
     """The probability of each atom x other than zero. One that rounding drowns is given as zero."""
 
     def measure(window: Window, x: Array) -> tuple[Array, Array]:
+        if window.lattice and (in_place := window.lattice.in_place):
+            # A multiple of the likeliest atom is known, so long as next to nothing was displaced near it.
+            value, near = in_place.mass_at(x), window.displacement_error(x) + np.zeros(x.size)
+            error = np.where(in_place.holds(x), np.where(near < _FAINT_ATOM, 0.0, near), np.nan)
+            return np.where(value > window.rounding(x), value, 0.0), error
         if window.table is None or window.table.displacement:
             return np.zeros(x.size), np.full(x.size, 0.0 if window.lattice is None else np.nan)
         value = window.table.mass_at(x)
