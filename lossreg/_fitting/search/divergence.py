@@ -123,16 +123,35 @@ def _follow_profile(
                 raise SearchError(space, best, "could not follow the likelihood far enough to find whether it turns")
             before = next((p.u for p in path[::-1] if abs(p.u[j] - path[-1].u[j]) > _LONG_STRIDE / 2), origin)
             return SearchResult(path[-1], _diverging(space, path[-1].u - before, j, direction), profile.points)
-    plateau = [p for p in profile.points if p.value > best.value - 3 * NEGLIGIBLE]
-    near, far = (pick(plateau, key=lambda p: outward * p.u[j]) for pick in (min, max))
-    if abs(far.u[j] - near.u[j]) > _PLATEAU and coordinate.folds < 2:
-        return SearchResult(far, _diverging(space, far.u - near.u, j, outward), profile.points)
+    if coordinate.folds < 2 and (result := _plateau(space, profile, outward)):
+        return result
     peak = profile.peak()
+    if coordinate.folds < 2 and (result := _plateau(space, profile, outward)):  # closing in may have shown one
+        return result
     polished = maximise(f, peak.u[None], free, rounds=ROUNDS_NEARBY)[0]
     if _is_maximum(space, f, polished, free, origin):
         return SearchResult(polished)
     # If Newton's method gets beyond the peak, what seemed a fall of the profile was a failure to follow it.
     return polished if polished.value > peak.value + _FALSE_PEAK else (peak, others)
+
+
+def _plateau(space: Space, profile: Profile, outward: float) -> SearchResult | None:
+    """A divergence, if the top of the profile is level over so long a range that it has no peak to believe."""
+    j = profile.j
+
+    def ends() -> tuple[Point, Point]:
+        top = max(p.value for p in profile.points)
+        level = sorted((p for p in profile.points if p.value > top - 3 * NEGLIGIBLE), key=lambda p: outward * p.u[j])
+        return level[0], level[-1]
+
+    near, far = ends()
+    if _LONG_STRIDE < abs(far.u[j] - near.u[j]) <= _PLATEAU:  # it may be longer than the points so far show
+        inward = Profile(profile.f, j, profile.others, [near])
+        profile.points.append(inward.at(far.u[j] - outward * 1.1 * _PLATEAU))
+        near, far = ends()
+    if abs(far.u[j] - near.u[j]) <= _PLATEAU:
+        return None
+    return SearchResult(far, _diverging(space, far.u - near.u, j, outward), profile.points)
 
 
 def _maximum_on_closed_ends(
