@@ -215,8 +215,13 @@ def _fitted(choice: Choice, sample: Sample, warnings: list[str]) -> tuple[Choice
         if choice.otherwise is None:
             raise
         reason = str(error).split(". ")[0].rstrip(".")  # without its advice, which this follows
-        warnings.append(f"{reason}. So the best family by AIC was taken, whose figure may be far off.")
-        return choice.otherwise, choice.otherwise.fit(sample)
+    try:
+        fitted = choice.otherwise.fit(sample)
+        best_of(fitted)
+    except LossregError as error:
+        raise LossregError(f"{reason}. No family could be fitted either.") from error
+    warnings.append(f"{reason}. So the best family by AIC was taken, whose figure may be far off.")
+    return choice.otherwise, fitted
 
 
 def _figures(year: Capital, confidence: float, messages: list[str]) -> Figures:

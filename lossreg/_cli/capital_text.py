@@ -96,6 +96,8 @@ def basis(document: Record, source: Source) -> list[str]:
     """What the figure rests on: the losses, the period, the model and the count."""
     cells = [cell for cell in document["cells"] if cell["status"] != "failed"]
     losses = source.describe(*(sum(cell[name] for cell in cells) for name in ("n", "n_excluded", "n_censored")))
+    if len(cells) < len(document["cells"]):
+        losses = f"The cells that have a figure hold {losses}"
     said = [losses, _model_in_words(cells[0]) * (not document["by"])]
     return [*said, "The figures include the unrecorded losses below the threshold." * document["below_threshold"]]
 

@@ -8,7 +8,6 @@ import numpy as np
 
 import lossreg as lr
 from lossreg._cli import values
-from lossreg._errors import suggestion
 from lossreg._files.headings import key
 from lossreg._files.limits import read_file
 from lossreg._files.numbers import is_number, quote
@@ -85,7 +84,7 @@ def _places(labels: list[str] | None, names: Sequence[str], size: int, file: str
     keys = list(map(key, labels))
     for name in names:
         if key(name) not in keys:
-            raise lr.LossregError(f"{file} has no correlations for the cell {quote(name)}. {suggestion(name, labels)}")
+            raise lr.LossregError(f"{file} has no correlations for the cell {quote(name)}. Add its row and column.")
         if keys.count(key(name)) > 1:
             raise lr.LossregError(f"{file} names the cell {quote(name)} twice.")
     return [keys.index(key(name)) for name in names]

@@ -93,6 +93,8 @@ def _without(sample: Sample, below: Array, above: Array | None, known: Array) ->
     if used.all():
         return sample
     if below.all():
+        if below.size == 1:
+            raise LossregError(f"The only loss, {known.max():g}, is below its threshold.")
         raise LossregError(f"All {below.size} losses are below their threshold; the largest is {known.max():g}.")
     if outside.all():
         raise LossregError(f"None of the {below.size} losses lies between its threshold and its ceiling.")

@@ -27,6 +27,13 @@ def test_cells_are_fitted_apart_and_one_may_fail(run):
     assert not document["total"]["complete"]
     text = run(command)
     assert "sum of 3 of 4" in text and "Lonely failed" in text
+    assert f"The cells that have a figure hold {LOSSES.size} losses" in text
+
+
+def test_a_cell_that_nothing_fits_gives_the_reason_of_the_default_model(run):
+    (warning,) = run("capital cells.csv --years 3 --by cell --jobs 1 --json")["warnings"][:1]
+    assert warning.startswith("Lonely failed") and "automatic model needs at least" in warning
+    assert "parameters" not in warning
 
 
 BOOTSTRAP = "capital cells.csv --years 3 --by cell --family exponential --bootstrap 4 --json"
