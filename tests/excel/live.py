@@ -36,6 +36,9 @@ def cases():
     long_model = lr.empirical(range(1, 400))
     automatic = lr.fit("auto", LOSSES)
     treaty = lr.excess_of_loss("poisson(mu=3)", model, 4, 3, reinstatements=1)
+    years = {f"cell {rate}": lr.compound(f"poisson(mu={rate})", model) for rate in (2, 5)}
+    figures = [[year.value_at_risk(0.99), year.tvar(0.99)] for year in years.values()]
+    firm = lr.Portfolio(years, correlation=0.3)
     return [
         Case("TVAR", [MODEL, 0.999], [[model.tvar(0.999)]]),
         Case("LOSS_CDF", [MODEL, [[1], [2], [3]]], [[model.cdf(x)] for x in (1, 2, 3)]),
@@ -59,6 +62,12 @@ def cases():
         Case("FIT_CAPITAL", ["auto", column, 2], [[lr.capital(automatic, years=2).value_at_risk]], SEARCHED),
         Case("LOSS_MIXTURE", [[[MODEL], [str(long_model)]], [[1], [3]]], [[lr.mixture([model, long_model], [1, 3])]]),
         Case("XOL_PREMIUM", [3, MODEL, 4, 3, None, 1], [[treaty.premium]], SEARCHED),
+        Case(
+            "PORTFOLIO",
+            [[[str(year)] for year in years.values()], 0.99, 0.3],
+            [*figures, [firm.value_at_risk(0.99), firm.tvar(0.99)]],
+            SEARCHED,
+        ),
         Case("TVAR", [MODEL, 7], [["#NUM!"]]),
         Case("TVAR", ["nonsense", 0.5], [["#VALUE!"]]),
         Case("TVAR", [MODEL, [[0.5], [7], [None], ["high"]]], [[model.tvar(0.5)], ["#NUM!"], ["#VALUE!"], ["#VALUE!"]]),
