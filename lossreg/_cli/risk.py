@@ -1,6 +1,7 @@
 """`lossreg risk`: the risk measures of a model's text."""
 
 import argparse
+import textwrap
 from typing import Any
 
 import lossreg as lr
@@ -15,6 +16,7 @@ examples:
   lossreg risk "splice(lognormal(9, 1), pareto(1.5, 5e4), at=5e4)"
   lossreg risk fit.json"""
 
+_LONGEST_TEXT = 3 * output.WIDTH  # An automatic model's would push the figures off the screen.
 _MEASURES = TAIL | {"tce": "TCE", "tail_variance": "tail variance"}
 
 
@@ -44,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
         output.print_json({"model": str(model), **summary, "risk": risk, "notes": notes})
         return 0
     output.show(
-        output.wrap(str(model), "", "  "),
+        output.wrap(textwrap.shorten(str(model), _LONGEST_TEXT, placeholder=" ... (--json has all)"), "", "  "),
         output.wrap(f"Mean {output.figure(mean)}, standard deviation {output.figure(std)}, {tail}."),
         output.table_of("", {"level": "level", **_MEASURES}, risk),
         output.bullets("Notes", notes),

@@ -27,7 +27,8 @@ def add_commands(subparsers: Any) -> None:
     )
     options.add_model_argument(parser)
     add = parser.add_argument
-    add("--count", required=True, metavar="N", help="the model's losses in a year: a Poisson mean, or a count's model")
+    text = "the model's losses in a year: a Poisson mean, a count's model, or the JSON of capital"
+    add("--count", required=True, metavar="N", help=text)
     add("--layer", required=True, type=values.layer, metavar="LAYER", help='of each loss, as "LIMIT xs ATTACHMENT"')
     add("--aggregate-deductible", type=values.amount, default=0.0, metavar="X", help="of the year's layer losses")
     add(
@@ -61,6 +62,11 @@ def run(arguments: argparse.Namespace) -> int:
         notes.append(
             f"The model has no loss below {figure(least)}. If that is a reporting threshold, smaller losses reach "
             "this layer too, and the price leaves them out."
+        )
+    if arguments.ground_up:
+        notes.append(
+            "With --ground-up, the count must include the losses below the threshold. If it is that of the recorded "
+            "losses, this price is too low: leave --ground-up out."
         )
     document = {
         "premium": treaty.premium,

@@ -17,6 +17,7 @@ from lossreg._files.numbers import MARKS, Mark, is_ambiguous, is_number, mark_of
 MAX_REPLICATES = 1_000_000
 
 _IN_JSON = {
+    "count": ("one yearly count", "capital"),
     "model": ("one model", "fit"),
     "ground_up": ("a fit with a ground-up law", "fit --approach truncate"),
     "annual_model": ("a year's losses", "capital"),
@@ -161,5 +162,5 @@ def read_model(text: str, key: str = "model") -> lr.Model:
 
 
 def read_count(text: str) -> lr.Model:
-    """The number of losses in a year: Poisson with this mean, or a model."""
-    return lr.model("poisson", mu=read_number(text)) if is_number(text) else read_model(text)
+    """The number of losses in a year: Poisson with this mean, a model, or the count in a command's JSON."""
+    return lr.model("poisson", mu=read_number(text)) if is_number(text) else read_model(text, "count")

@@ -100,3 +100,22 @@ def test_the_ground_up_law_of_a_fit(run):
     Path("fit.json").write_text(json.dumps(run(f"{command} shift")))
     assert "--approach truncate" in run("risk fit.json --ground-up", 1)
     assert "as it stands" in run("risk gamma(1,1) --ground-up", 1)
+
+
+def test_a_treaty_takes_its_count_and_severity_from_capital(run):
+    Path("year.json").write_text(json.dumps(run("capital FRAUD --years 2 --family exponential --json")))
+    mean = np.loadtxt(FRAUD, skiprows=1).mean()
+    document = run('treaty year.json --count year.json --layer "unlimited xs 50" --json')
+    assert document["premium"] == pytest.approx(20 * mean * math.exp(-50 / mean))
+
+
+def test_a_ground_up_treaty_says_which_count_it_needs(run):
+    Path("fit.json").write_text(json.dumps(run("fit FRAUD --family lognormal --threshold 5 --json")))
+    command = 'treaty fit.json --count 10 --layer "100 xs 100" --json'
+    assert not run(command)["notes"]
+    assert "must include the losses below the threshold" in run(f"{command} --ground-up")["notes"][0]
+
+
+def test_a_long_model_leaves_its_risk_on_the_screen(run):
+    Path("auto.json").write_text(json.dumps(run("fit events.csv --family auto --json")))
+    assert len(run("risk auto.json").splitlines()) <= 12
