@@ -61,6 +61,7 @@ nav:
       - risk-measures.md
       - annual-loss.md
       - capital.md
+      - bootstrap.md
       - portfolios.md
   - Spreadsheets:
       - formulas.md

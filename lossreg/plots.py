@@ -105,7 +105,7 @@ def survival(fits: _Fits, *, most: int = 5, ax: Axes | None = None) -> Axes:
     ----------
     fits : Fit, iterable of Fit, or Comparison
         Fits of the same losses. Families with no fit are passed over. An automatic fit that is alone is drawn
-        with the weightiest candidate of each family.
+        with the leading candidate of each family.
     most : int, default 5
         How many of them to draw, from the first.
     ax : matplotlib.axes.Axes, optional

@@ -99,7 +99,7 @@ def test_equal_counts_are_poisson():
 
 def test_a_last_year_that_is_not_fully_reported_is_warned_of():
     losses, years = record([*STEADY, 14])
-    assert warned(lr.capital(lr.fit("auto", losses), dates=years), "2021 has only 14 losses")
+    assert warned(lr.capital(lr.fit("auto", losses), dates=years), "2021 has a count of only 14")
 
 
 def test_a_figure_that_hangs_on_an_untested_poisson_count_is_warned_of():
@@ -107,6 +107,24 @@ def test_a_figure_that_hangs_on_an_untested_poisson_count_is_warned_of():
     fit = lr.fit("auto", losses)
     assert warned(lr.capital(fit, 3), "taken to be Poisson")
     assert not lr.capital(fit, dates=years).warnings
+
+
+def test_a_period_that_looks_mistaken_is_warned_of():
+    losses, years = record(STEADY)
+    fit = lr.fit("lognormal", losses)
+    assert "calendar year" in lr.capital(fit, 2020).warnings[0]
+    assert "fewer than the 10" in lr.capital(fit, 3, dates=years).warnings[0]
+    assert "no loss between 2020 and 2111" in lr.capital(fit, dates=np.append(2111, years[1:])).warnings[0]
+    losses, years = record([2, 0, 0, 1, 3, 0, 2, 1, 0, 0, 0, 2])
+    assert not warned(lr.capital(lr.fit("lognormal", losses), dates=years), "no loss between")
+
+
+def test_the_backtest_of_a_right_model_is_uniform_when_thresholds_differ():
+    rng = np.random.default_rng(1)
+    years = np.repeat(np.arange(1965, 2025), rng.poisson(200, 60))
+    fit = lr.fit("lognormal", rng.lognormal(0, 1, years.size), threshold=rng.choice([0.5, 3], years.size))
+    chances = [row.probability for row in lr.capital(fit, dates=years).backtest]
+    assert stats.kstest(chances, "uniform").pvalue > 0.05
 
 
 def test_a_trend_in_the_counts_is_warned_of():

@@ -43,7 +43,7 @@ def fits_among(rows: Fit | Iterable[object]) -> list[Fit]:
 
 
 def curves_of(rows: Fit | Iterable[object], most: int) -> Drawn:
-    """The first few fits. An automatic fit that is alone brings the weightiest candidate of each family."""
+    """The first few fits. An automatic fit that is alone brings the leading candidate of each family."""
     first, *others = fits = fits_among(fits_among(rows)[:most])
     if not all(np.array_equal(fit.sample.values, first.sample.values) for fit in others):
         raise LossregError("Fits drawn together must be of the same losses above the same threshold.")

@@ -201,7 +201,7 @@ def _capital_of(candidate: Record) -> float:
 
 
 def _most_telling(candidates: list[Record]) -> list[Record]:
-    """Those with the least and the greatest capital, then the weightiest of each other family, then the rest."""
+    """Those with the least and the greatest capital, then the leading of each other family, then the rest."""
     by_capital = sorted(candidates, key=_capital_of)
     shown, rest = by_capital[:1] + by_capital[1:][-1:], by_capital[1:-1]
     while rest and len(shown) < _CANDIDATES:

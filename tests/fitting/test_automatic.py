@@ -204,7 +204,7 @@ def test_it_is_a_fit_like_any_other():
     fit = lr.fit("AUTO", MIXED[:300], threshold=100)
     assert pickle.loads(pickle.dumps(fit)).model == fit.refit(MIXED[:300], threshold=100).model == fit.model
     assert fit.gof().ks < 0.04
-    assert "weightiest" in repr(fit) and "<table>" in fit._repr_html_()
+    assert "most weight" in repr(fit) and "<table>" in fit._repr_html_()
     for parametric in (False, True):
         low, high = lr.bootstrap(fit, lambda each: each.model.ppf(0.9), 10, parametric=parametric).interval(0.9)
         assert low < fit.model.ppf(0.9) < high

@@ -13,7 +13,6 @@ from lossreg._fitting.sample import Sample, thresholds_differ
 from lossreg._laws.compound import Compound
 from lossreg._models import building
 from lossreg._models.model import Model
-from lossreg._numerics.arrays import Array
 
 _RANKS = (1, 3, 10, 30, 100)
 _LARGEST_SHARE = 0.25  # of the losses that may be called large
@@ -22,6 +21,7 @@ _LARGEST_SHARE = 0.25  # of the losses that may be called large
 # sample takes a fifth of the way to the median if the density is flat, and about half under a lognormal or gamma law.
 _LOWEST_SHARE, _CROWDED = 0.1, 0.27
 _FEWEST_TO_JUDGE = 50  # different amounts
+_FIRST_LOOK = 10_000  # rows, which nearly always hold that many and save sorting the rest
 _WELL_ABOVE = 1.5  # a least loss this many times the stated threshold suggests that the true one is higher
 
 
@@ -63,17 +63,26 @@ def large_losses(sample: Sample, model: Model) -> list[LargeLosses]:
 
 
 def backtest(basis: Basis) -> list[YearTotal]:
-    """Each year's recorded total, against the law of a year of recorded losses. A part year has its share."""
+    """Each year's recorded total, against the law of a year of recorded losses. A part year has its share.
+
+    That law is of all losses above the smallest threshold, so each total is first completed by the mean of what the
+    higher thresholds hid.
+    """
     if (yearly := basis.yearly) is None or basis.risk is not None:  # past years were of other risks
         return []
     totals, shares = basis.by_year(basis.sample.weights * basis.sample.typical), basis.period.calendar()[1]
-    rate = float(basis.multiplicities(basis.recorded).sum()) / basis.period.years
+    behind = basis.multiplicities(basis.recorded)
+    rate, completed = float(behind.sum()) / basis.period.years, totals
+    if thresholds_differ(basis.sample):
+        cuts, which = np.unique(np.maximum(basis.sample.thresholds, 0.0), return_inverse=True)
+        below = basis.recorded.lev(cuts) - basis.recorded.lev(0) - cuts * chance_between(basis.recorded._law, cuts)
+        completed = totals + basis.by_year(behind * np.maximum(below, 0.0)[which])
     chances = np.full(totals.size, np.nan)
     for share in np.unique(shares) if basis.stated_count is None else [1.0]:
         year = building.compound(basis.count(rate * share), basis.recorded)
         at, law = shares == share, year._law
         with suppress(AccuracyError):
-            chances[at] = law.rough_sf(totals[at]) if isinstance(law, Compound) else year.sf(totals[at])
+            chances[at] = law.rough_sf(completed[at]) if isinstance(law, Compound) else year.sf(completed[at])
     return [
         YearTotal(int(year), _whole(count), float(total), None if math.isnan(chance) else float(chance))
         for year, count, total, chance in zip(yearly.years, yearly.counts, totals, chances, strict=True)
@@ -86,14 +95,13 @@ def _whole(count: float) -> float:
 
 def unstated_threshold(sample: Sample) -> float | None:
     """The least loss, if the losses begin so abruptly there that a threshold must have cut them off."""
-    rows = sample.values > 0
-    if thresholds_differ(sample) or sample.banded.any() or np.unique(sample.values[rows]).size < _FEWEST_TO_JUDGE:
+    if thresholds_differ(sample) or sample.banded.any():
         return None
-    least, lowest, median = _quantiles(sample.values[rows], sample.weights[rows], [0.0, _LOWEST_SHARE, 0.5])
+    values, weights = sample.values[rows := sample.values > 0], sample.weights[rows]
+    if all(np.unique(part).size < _FEWEST_TO_JUDGE for part in (values[:_FIRST_LOOK], values)):
+        return None
+    unequal = weights if weights.min() < weights.max() else None  # without them, numpy need not sort
+    least, lowest, median = np.quantile(values, [0.0, _LOWEST_SHARE, 0.5], weights=unequal, method="inverted_cdf")
     if least <= _WELL_ABOVE * (sample.threshold or 0.0) or median == least:
         return None
     return float(least) if math.log(lowest / least) < _CROWDED * math.log(median / least) else None
-
-
-def _quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
-    return np.quantile(values, levels, weights=weights, method="inverted_cdf")

@@ -217,7 +217,7 @@ class Capital(Tabular):
     def candidates(self) -> Rows[CandidateCapital]:
         """Eight of the automatic model's candidates, each with `family`, `splice_point`, `weight` and `value_at_risk`.
 
-        They are the weightiest of each family, and the weightiest of the rest. A named family has none.
+        They are the one with the most weight in each family, and then in all. A named family has none.
         """
         if self._basis is None or not isinstance(fit := self._basis.fit, AutomaticFit):
             return Rows()
@@ -248,6 +248,7 @@ class Capital(Tabular):
         if (basis := self._basis) is None:
             return tuple(wording.infinite_mean(self.severity))
         return (
+            *wording.period_warnings(basis),
             *wording.data_warnings(basis, self.level, self.value_at_risk, self.large_losses),
             *wording.year_warnings(basis, self.backtest),
             *wording.count_warnings(basis, self.value_at_risk, self.expected_loss),

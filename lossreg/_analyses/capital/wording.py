@@ -18,6 +18,8 @@ _SURPRISE = 0.005  # of each one-sided test. With a dozen of them, a right model
 _MATERIAL = 1.3  # a ratio of observed to expected losses that is nearer to 1 hardly moves the figure
 _FEW_LOSSES = 30
 _FEW_YEARS = 3
+_CALENDAR_YEARS = (1800, 2200)
+_ROUNDED_PERIOD = 1.0  # dates that are whole years may overstate the record by up to a year
 _NEAR_THE_MEAN = 1.25  # a rate that varied by a tenth from year to year would alone add more than this at 99.9%
 _MANY_EXCLUDED = 0.05
 _MOSTLY_UNSEEN = 2.0  # losses behind each recorded one
@@ -69,6 +71,32 @@ def year_warnings(basis: Basis, years: Sequence[YearTotal]) -> Iterator[str]:
         )
 
 
+def period_warnings(basis: Basis) -> Iterator[str]:
+    """That the period, which sets the rate, looks mistaken."""
+    period, yearly = basis.period, basis.yearly
+    if _CALENDAR_YEARS[0] <= period.years <= _CALENDAR_YEARS[1]:
+        yield (
+            f"The losses are taken to have been recorded over {period.years:,g} years. If that is a calendar year, "
+            "give the length of the record instead: the figure is far too low."
+        )
+    if yearly is None or period.start is None or period.end is None:
+        return
+    if period.years < (span := period.end - period.start) - _ROUNDED_PERIOD:
+        yield f"The stated {period.years:g} years are fewer than the {span:.4g} of the dates, so the rate is too high."
+    seen = np.flatnonzero(yearly.counts)
+    if seen.size > 1:
+        at = int(np.diff(seen).argmax())
+        before, after = yearly.years[seen[at : at + 2]]
+        empty = after - before - 1
+        # The chance of so long a run without a loss somewhere in the record, at the rate of the other years.
+        missing = empty * yearly.counts.sum() / (yearly.years.size - empty)
+        if missing > math.log(yearly.years.size / _SURPRISE):
+            yield (
+                f"There is no loss between {before} and {after}, where the other years suggest {amount(missing, 2)}. A "
+                "mistyped date or a gap in the record makes the rate too low: mend the date, or state the years."
+            )
+
+
 def count_warnings(basis: Basis, figure: float, expected: float) -> Iterator[str]:
     """That the last year seems incomplete, or that the figure hangs on a Poisson count that could not be tested."""
     if basis.stated_count is not None:
@@ -76,7 +104,7 @@ def count_warnings(basis: Basis, figure: float, expected: float) -> Iterator[str
     yearly = basis.yearly
     if yearly is not None and (usual := last_year_is_short(yearly)):
         yield (
-            f"{yearly.years[-1]} has only {yearly.counts[-1]:,g} losses, where earlier years suggest "
+            f"{yearly.years[-1]} has a count of only {yearly.counts[-1]:,g}, where earlier years suggest "
             f"{amount(usual, 2)}. If they are not all reported yet, leave that year out: it lowers the rate, and makes "
             "the counts seem to vary more."
         )

@@ -113,7 +113,7 @@ def _edges(sample: Sample, observed: Observed) -> tuple[Array, Array]:
     above = sum_from(
         np.bincount(np.searchsorted(between, sample.typical[seen]), sample.weights[seen], between.size + 1)
     )
-    least = above[-1] / above[0] / 2
+    least = above[above > 0][-1] / above[0] / 2
     shares = expit(np.arange(logit(_LARGEST_TAIL), min(logit(least), 0.0), -_CLASS_WIDTH))
     ranks = np.interp(-shares * above[0], -above[1:], np.arange(between.size))
     chosen = np.floor(ranks + 0.5).astype(int)

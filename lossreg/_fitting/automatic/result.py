@@ -50,7 +50,7 @@ class AutomaticFit(Fit):
 
     @cached_property
     def candidates(self) -> Rows[Candidate]:
-        """Each tail that has weight, the weightiest first: its `family`, `splice_point`, `weight` and whole `model`."""
+        """Each tail, in falling order of weight: its `family`, `splice_point`, `weight` and whole `model`."""
         return Rows(self._severities.candidates())
 
     @property
@@ -121,8 +121,8 @@ class AutomaticFit(Fit):
         share = posterior.share[tail.splice] * self._severities.positive_share
         yield (
             f"The losses are kept as observed up to {amount(posterior.at[tail.splice])}. The largest "
-            f"{amount(100 * share, 2)}% follow a {tail.family.name} tail, which is set in the middle of the candidate "
-            "tails, each weighted by how well it fits."
+            f"{amount(100 * share, 2)}% follow a tail of the family {tail.family.name}, set in the middle of the "
+            "candidate tails, each weighted by how well it fits."
         )
         for what, rows in (("zero", self.sample.typical == 0), ("negative", self.sample.typical < 0)):
             if count := self.sample.weights[rows & ~self.sample.censored].sum():
@@ -139,7 +139,10 @@ class AutomaticFit(Fit):
     def __repr__(self) -> str:
         shown = [{name: row[name] for name in Candidate._fields[:3]} for row in self._records()[:_SHOWN_CANDIDATES]]
         lines = [self._title(), *(f"  {name} {value:.6g}" for name, value in self.coefficients.items())]
-        lines += [*wrapped(self.message), f"The {len(shown)} weightiest of {len(self.candidates)} candidates:"]
+        lines += [
+            *wrapped(self.message),
+            f"The {len(shown)} of {len(self.candidates)} candidates that have the most weight:",
+        ]
         return "\n".join([*lines, textwrap.indent(as_text(shown), "  ")])
 
     def _title(self) -> str:

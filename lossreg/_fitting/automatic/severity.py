@@ -60,7 +60,7 @@ class Severities:
 
     @np.errstate(all="ignore")
     def candidates(self) -> list[Candidate]:
-        """The candidates of some weight, the weightiest first."""
+        """The candidates of some weight, from the most weight to the least."""
         weights = np.where(self.posterior.weights < _LEAST_WEIGHT, 0.0, self.posterior.weights)
         found = [
             Candidate(
