@@ -85,3 +85,12 @@ def test_a_treaty_on_a_sample_whose_amounts_share_no_lattice():
     expected = np.minimum(totals, 100) @ mass
     assert treaty.premium == pytest.approx(expected / (1 + np.minimum(totals, 50) @ mass / 50), rel=1e-6)
     assert treaty.model.pdf(100) == pytest.approx(mass[totals >= 100].sum(), rel=1e-6)
+
+
+@pytest.mark.parametrize("unit", [0.1, 1 / 3, 0.07])
+def test_the_greatest_total_keeps_its_atom_however_it_rounds(unit):
+    def ceded(unit):
+        each = lr.model("lomax", 0.8, 3 * unit).payment(0, 7 * unit)
+        return lr.compound("empirical([0, 3, 3, 7])", each).payment(14 * unit)
+
+    assert ceded(unit).moment([1, 2]) == pytest.approx(ceded(1).moment([1, 2]) * [unit, unit**2], rel=1e-6)

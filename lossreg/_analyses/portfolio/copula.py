@@ -271,8 +271,8 @@ def _estimate(sample: Array, tail: float) -> _Estimate:
     chances, on_atom = (weight * (total > x)).mean(axis=1), float((weight * (total == x)).mean())
     # Where one score settles the matter, the scramblings may all agree, and yet each be off by a year's weight.
     rank = int(np.searchsorted(beyond, tail))
-    grain = float(weight.flat[order[max(rank - 50, 0) : rank + 50]].mean()) / weight.shape[1]
-    margin = max(float(_margin(chances)), grain / 2)
+    one_year = float(weight.flat[order[max(rank - 50, 0) : rank + 50]].mean()) / weight.shape[1]
+    margin = max(float(_margin(chances)), one_year / 2)
     excesses = np.array([w @ np.maximum(c - x, -o) for c, o, w in zip(*sample, strict=True)]) / weight.shape[1]
     return _Estimate(
         x,

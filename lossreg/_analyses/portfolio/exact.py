@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lossreg._errors import AccuracyError
 from lossreg._laws.compound import Compound, as_terms
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
@@ -26,7 +27,9 @@ class IndependentTotal:
 
     def __init__(self, cells: Sequence[Model], level: float) -> None:
         terms, constants = zip(*(as_terms(cell._law) for cell in cells), strict=True)
-        self._worst = Compound([term for own in terms for term in own]).above(level)
+        law = Compound([term for own in terms for term in own])
+        self._worst = law.above(level)
+        self._apart = self._worst.terms == law.terms
         self._constants, self._owners = np.array(constants), np.repeat(range(len(cells)), list(map(len, terms)))
         self.value_at_risk, self.error = self._worst.value_at_risk + sum(constants), self._worst.error
 
@@ -36,6 +39,11 @@ class IndependentTotal:
 
     @property
     def allocation(self) -> tuple[Array, Array]:
+        if not self._apart:
+            raise AccuracyError(
+                "The TVaR cannot be allocated to 1e-4: the VaR is a fixed amount, such as a limit, plus the losses of "
+                "cells that are thousands of times smaller."
+            )
         parts = np.bincount(self._owners, self._worst.allocation, self._constants.size)
         return parts + self._constants, np.zeros(parts.size)
 

@@ -24,7 +24,7 @@ class WorstYears:
     """The years above a level, strictly between 0 and 1. Their figures share a window, and are found when read."""
 
     def __init__(self, year: Year, level: float) -> None:
-        self._year, self._level = year, level
+        self._year, self._level, self.terms = year, level, year.terms
         self._kept: list[Window] = []
         self.value_at_risk, self.error = self._quantile(None)
 

@@ -23,12 +23,12 @@ Line = tuple[float, float, int]
 """theta, the period and the number of terms, for z = theta + 2 pi i k / period."""
 
 
-def log_pgf(parts: Sequence["Capped | Term"], growths: Sequence[Array] | Sequence[float]) -> Array:
+def log_pgf(parts: Sequence["Capped | Term"], growths: Sequence[Array | float]) -> Array:
     """The log of the year's transform, from the growth of each severity."""
     return np.asarray(sum(part.log_pgf(growth) for part, growth in zip(parts, growths, strict=True)))
 
 
-def log_slopes(parts: Sequence["Capped | Term"], growths: Sequence[Array] | Sequence[float]) -> Array:
+def log_slopes(parts: Sequence["Capped | Term"], growths: Sequence[Array | float]) -> Array:
     """For each part, the log of that transform's derivative by the part's own growth, at real growths.
 
     It is the transform of the other losses in the year of one of the part's, times the number of those.

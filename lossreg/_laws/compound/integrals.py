@@ -8,6 +8,7 @@ import numpy as np
 
 from lossreg._laws.base import Law, LogFunction, sum_over_atoms
 from lossreg._laws.compound import moments, panels
+from lossreg._laws.compound.lattice import nudged
 from lossreg._laws.compound.tails import PROBABILITY, aim, require
 from lossreg._laws.compound.window import Window
 from lossreg._laws.compound.year import Year
@@ -119,11 +120,12 @@ class _Walk:
         error = np.sum(self._heights(ends, owner) * doubt * apart, axis=2)
         sums = np.zeros_like(error)
         if table := window.table:
-            inside = slice(*np.searchsorted(table.x, [left.min(), right.max()], side="right"))
+            low, high = nudged(left, 1), nudged(right, 1)  # as the table's own tail counts an atom at an end
+            inside = slice(*np.searchsorted(table.x, [low.min(), high.max()], side="right"))
             if table.x[inside].size:
                 mass = np.log(np.maximum(table.mass[inside], 0))
                 sums += np.exp(
-                    sum_over_atoms(table.x[inside], mass, lambda x, own: self.log_h(x, owner[own]), left, right)
+                    sum_over_atoms(table.x[inside], mass, lambda x, own: self.log_h(x, owner[own]), low, high)
                 )
             if self.year.discrete:
                 # Rounding falls on the atoms, whatever h may be between them.

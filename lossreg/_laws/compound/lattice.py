@@ -45,7 +45,7 @@ class Table:
     """The part of a displaced table that has not been moved."""
 
     def mass_at(self, x: Array) -> Array:
-        index = np.minimum(np.searchsorted(self.x, _nudged(x, -1)), len(self.x) - 1)
+        index = np.minimum(np.searchsorted(self.x, nudged(x, -1)), len(self.x) - 1)
         return np.where(np.abs(self.x[index] - x) <= 2 * EPS * np.abs(x), self.mass[index], 0.0)
 
     def holds(self, x: Array) -> Array:
@@ -53,12 +53,12 @@ class Table:
 
     def mass_between(self, low: float, high: float) -> float:
         """Both ends included."""
-        first, last = np.searchsorted(self.x, _nudged(np.array([low, high]), np.array([-1, 1])))
+        first, last = np.searchsorted(self.x, nudged(np.array([low, high]), np.array([-1, 1])))
         return float(self.mass[first:last].sum()) if low or high else float(self.mass_at(np.zeros(1))[0])
 
     def beyond(self, x: Array, order: int) -> Array:
         """The sum of mass * distance^order / order! over the atoms in the tail beyond x."""
-        index = np.searchsorted(self.x, _nudged(x, 1), side="right")
+        index = np.searchsorted(self.x, nudged(x, 1), side="right")
         total = np.zeros_like(x)
         for power in range(order + 1):
             terms = self.mass * (self.side * (self.x - self.point)) ** power if power else self.mass
@@ -75,7 +75,7 @@ class Table:
         return np.abs(below - 2 * at + above) / 4 if order else np.maximum(np.abs(below - at), np.abs(above - at))
 
 
-def _nudged(x: Array, direction: Array | int) -> Array:
+def nudged(x: Array, direction: Array | int) -> Array:
     """3 * 0.1 and 0.3 name the same atom."""
     return x + direction * 2 * EPS * np.abs(x)
 

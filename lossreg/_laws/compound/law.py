@@ -1,7 +1,9 @@
 """The law of a sum of independent terms, each a random number of independent losses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import compress
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from lossreg._errors import AccuracyError, LossregError
 from lossreg._laws.base import NO_POINTS, Law, LogFunction
 from lossreg._laws.compound import integrals, moments, tails
 from lossreg._laws.compound.allocation import WorstYears
+from lossreg._laws.compound.count import ONCE
 from lossreg._laws.compound.layers import layers
 from lossreg._laws.compound.multiples import Multiples
 from lossreg._laws.compound.quantiles import quantiles
@@ -18,6 +21,9 @@ from lossreg._laws.compound.year import Year
 from lossreg._numerics.arrays import Array, patch
 from lossreg._plugins.declarations import Tail
 
+_Result = TypeVar("_Result")
+
+_FAR_SMALLER = 0.03  # a term any larger than this share of the largest is smooth on the scale of the longest series
 _LOSSES_AT_ONCE = 2**20
 _MOST_LOSSES = 1e11  # about an hour of drawing
 _HIGHEST_EXACT_MOMENT = 100  # beyond which the factorials of its series leave the floats
@@ -91,7 +97,23 @@ class Compound(Law):
         return patch(values, ~sliver, super().log_mass, a, b)
 
     def quantile(self, q: Array, upper: bool) -> Array:
-        return quantiles(self._year, q, upper)[0]
+        return self._at_either_scale(lambda year: quantiles(year, q, upper)[0], q.min(), upper)
+
+    def _at_either_scale(self, compute: Callable[[Year], _Result], tail: float, upper: bool) -> _Result:
+        """What is computed from the year, or if that is refused, from one with its far smaller terms taken as one.
+
+        Beside the atoms of a large term, the small ones make steps too sharp for a series. As one loss, they are
+        left out of it in the years that have no other loss off the atoms, and are inverted on their own scale.
+        """
+        try:
+            return compute(self._year)
+        except AccuracyError:
+            sizes = np.abs([Year([term], tails.AMOUNT).guess(tail, upper) for term in self.terms])
+            small = (sizes < _FAR_SMALLER * sizes.max()) & [not term.severity.discrete for term in self.terms]
+            if not (self._atomic_losses and small.any()):
+                raise
+        together = Term(ONCE, Compound(list(compress(self.terms, small))))
+        return compute(Year([*compress(self.terms, ~small), together], tails.AMOUNT))
 
     def rough_quantile(self, q: Array, upper: bool) -> Array:
         """The same with fewer digits, for a table."""
@@ -105,7 +127,7 @@ class Compound(Law):
     def above(self, level: float) -> WorstYears:
         """The VaR, the TVaR and its allocation at such a level."""
         with np.errstate(all="ignore"):
-            return WorstYears(self._year, level)
+            return self._at_either_scale(lambda year: WorstYears(year, level), min(level, 1 - level), level > 0.5)
 
     def mean_excess(self, d: Array) -> Array:
         remote = self._year.one_large_loss(d)
@@ -139,7 +161,8 @@ class Compound(Law):
 
     def tvar(self, q: Array) -> Array:
         def one_side(tail: Array, upper: bool) -> Array:
-            return np.minimum(quantiles(self._year, tail, upper, self.mean())[0], self.hi)
+            values = self._at_either_scale(lambda year: quantiles(year, tail, upper, self.mean())[0], tail.min(), upper)
+            return np.minimum(values, self.hi)
 
         lower = patch(q, q <= 0.5, lambda q: one_side(q, False), q)
         return patch(lower, q > 0.5, lambda q: one_side(1 - q, True), q)

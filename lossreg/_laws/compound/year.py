@@ -15,11 +15,17 @@ from lossreg._laws.compound.capped import LEAST_GROWTH, Capped, log_pgf, log_slo
 from lossreg._laws.compound.severity import Atoms, merged
 from lossreg._laws.compound.term import Term
 from lossreg._laws.compound.tilt import Tilt, choose_tilt
-from lossreg._numerics.arrays import Array, patch
+from lossreg._numerics.arrays import EPS, Array, patch
 
 _LOG_NEVER = -26.0  # 5e-12, which is below the errors of the inversion
 # One loss stands for the whole year where the others change a probability by less than about this.
 _ALONE = 1e-10
+
+
+def _as_typed(end: float) -> float:
+    """7 * 0.7 is 4.9, where the lattice has its atom, and not 4.8999999999999995."""
+    decimal = float(f"{end:.12g}")
+    return decimal if math.isclose(decimal, end, rel_tol=2 * EPS) else end
 
 
 class Year:
@@ -27,7 +33,8 @@ class Year:
 
     def __init__(self, terms: Sequence[Term], tolerance: float) -> None:
         self.terms, self.tolerance = tuple(terms), tolerance
-        self.lo, self.hi = sum(term.lo for term in terms), sum(term.hi for term in terms)
+        self.lo = _as_typed(math.fsum(term.lo for term in terms))
+        self.hi = _as_typed(math.fsum(term.hi for term in terms))
         self.floor, self.clipped = min(term.floor for term in terms), sum(term.clipped for term in terms)
         """The least loss that is worked with, zero if none is negative; the chance of a year with a lower one."""
         self.least_loss = min(term.severity.lo for term in terms)
