@@ -148,7 +148,9 @@ class Comparison(Sequence[Fit | NoFit], Tabular):
 
     def _on_ties(self) -> Iterator[str]:
         if names := [row.family for row in self._rows if row.family in self._owed_to_ties]:
-            subject = f"{names[0]} owes its" if len(names) == 1 else f"{' and '.join(names)} owe their"
+            subject = f"{names[0]} owes its"
+            if len(names) > 1:
+                subject = f"{', '.join(names[:-1])} and {names[-1]} owe their"
             yield (
                 f"{subject} likelihood to a peak on one recorded amount. Such a fit is listed after the others, with "
                 "no weight."

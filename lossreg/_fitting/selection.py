@@ -65,8 +65,15 @@ def select(names: Iterable[str], sample: Sample) -> Selection:
             members, note = _suitable_members(name, sample)
             families += members
             notes += filter(None, [note])
+        elif name == "counts":
+            families += (each for each in _all() if each.family.discrete)
         else:
-            families += _defaults(sample) if name == "all" else (each for each in _all() if each.family.discrete)
+            families += _defaults(sample)
+            if sample.uppers is None and _look_like_counts(sample):
+                notes.append(
+                    "The values are small whole numbers with repeats, and were taken as amounts. If they are counts, "
+                    'use the group "counts".'
+                )
     return Selection(list({family.name: family for family in families}.values()), notes)
 
 

@@ -103,3 +103,9 @@ def test_rows_by_name_and_as_a_table():
     html = ranking._repr_html_()
     assert html.index("1 loss of zero") < html.index("<table>")
     assert (html.count("<tr>"), html.count("set aside")) == (len(ranking) + 1, 1)
+
+
+def test_counts_given_as_amounts_get_a_hint_and_no_smooth_family_is_blamed():
+    ranking = lr.compare(stats.nbinom(0.3, 0.15).rvs(2000, random_state=0))
+    assert any('use the group "counts"' in note for note in ranking.notes)
+    assert not any("are tied at" in ranking[name].message for name in ("gamma", "lognormal", "inverse_gaussian"))

@@ -18,6 +18,9 @@ from lossreg._plugins.observations import Observations, Points
 # up to 50.
 _NOTABLE_GAIN = 1.0
 _LEAST_HEIGHT = 0.02  # in log density. Under a tie of a tenth of the losses, a smooth density is within 0.005
+# Under a very large tie the range is wide, and even a smooth density departs from the cubic. Over a quarter of it,
+# it departs 256 times less, a kink 4 times less, and a spike as much as before.
+_CLOSER, _KEPT_CLOSER = 0.25, 0.1
 _SAME_AMOUNT = 1e-7  # relative: amounts this close were equal before they were trended or converted
 _COMMONEST = 20  # a peak gains in proportion to its losses, so only so many amounts are tried
 
@@ -46,10 +49,16 @@ def peak_on_losses(likelihood: Likelihood, params: dict[str, float], data: Obser
     if not tried.size:
         return None
     law, x = likelihood.law(params), losses.x[tried]
-    beside, weights = _points_beside(losses, tried)
-    densities = law.logpdf(np.append(x, beside))
-    heights = densities[: x.size] - (densities[x.size :].reshape(beside.shape) * weights).sum(axis=1)
+
+    def heights_over(share: float) -> Array:
+        beside, weights = _points_beside(losses, tried, share)
+        densities = law.logpdf(np.append(x, beside))
+        return densities[: x.size] - (densities[x.size :].reshape(beside.shape) * weights).sum(axis=1)
+
+    heights = heights_over(1.0)
     sharp = (heights > _LEAST_HEIGHT) & (heights < np.inf) & ~(law.is_atom(x) if law.has_atoms else np.False_)
+    if sharp.any():
+        sharp &= heights_over(_CLOSER) > _KEPT_CLOSER * heights
     gains = np.where(sharp, losses.w[tried] * heights, 0.0)
     best = int(gains.argmax())
     peak = Peak(float(x[best]), float(losses.w[tried[best]]), float(gains[best]))
@@ -62,15 +71,15 @@ def _ties_merged(points: Points) -> Points:
     return Points(losses.x[first], np.add.reduceat(losses.w, first))
 
 
-def _points_beside(losses: Points, tried: Array) -> tuple[Array, Array]:
-    """For each of the amounts tried, a row of points beside it and a row of weights."""
+def _points_beside(losses: Points, tried: Array, share: float) -> tuple[Array, Array]:
+    """For each of the amounts tried, a row of points over this share of the range beside it, and a row of weights."""
     x, count, upto = losses.x, losses.w[tried], np.cumsum(losses.w)
     below = np.searchsorted(upto, upto[tried] - 2 * count, "right")
     above = np.minimum(np.searchsorted(upto, upto[tried] + count), x.size - 1)
     y = np.log(x) if x[0] > 0 else x
     reach = np.minimum((y[above] - y[below]) / 4, np.minimum(y[tried] - y[0], y[-1] - y[tried]))
-    points = y[tried, None] + reach[:, None] * _BOTH_SIDES[0]
-    points, weights = np.exp(points) if x[0] > 0 else points, np.tile(_BOTH_SIDES[1], (tried.size, 1))
+    points = y[tried, None] + share * reach[:, None] * _BOTH_SIDES[0]
+    weights = np.tile(_BOTH_SIDES[1], (tried.size, 1))
     if tried[0] == 0:  # the smallest amount, which is often the threshold
-        points[0], weights[0] = x[0] + (x[above[0]] - x[0]) * _ABOVE[0], _ABOVE[1]
-    return points, weights
+        points[0], weights[0] = y[0] + share * (y[above[0]] - y[0]) * _ABOVE[0], _ABOVE[1]
+    return np.exp(points) if x[0] > 0 else points, weights
