@@ -22,6 +22,7 @@ from lossreg._fitting.preparation import prepare
 try:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.ticker import SymmetricalLogLocator
 except ImportError as error:
     raise ImportError("Pictures need matplotlib. Install it, or lossreg with its 'plot' extra.") from error
 
@@ -31,6 +32,7 @@ _Fits = Fit | Iterable[Fit | NoFit]
 
 _DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3, "color": "0.15", "alpha": 0.7}
 _LINES = ["-", "--", "-.", ":"]
+_WIDE_TICKS = 4  # As many amounts in the billions as fit along an axis.
 _DECADE = 10
 _THRESHOLD_PANELS = (
     ("Shape of the tail", "xi", "xi"),
@@ -170,8 +172,11 @@ def mean_excess(
     points = positions.mean_excess(level)
     if not len(points.x):
         raise LossregError("There are too few different losses for a picture of the mean excess.")
-    capped = f", losses capped at {positions.top:.6g}" * positions.open_ended
+    capped = f", losses capped at {positions.top:,.10g}" * positions.open_ended
     ax = _axes(ax, "Mean excess" + capped, "Threshold", "Mean excess over the threshold")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:,.10g}")
+    ax.locator_params(axis="x", nbins=_WIDE_TICKS)
     _draw(ax, points, level)
     if drawn:
         (label, colour, model), grid = drawn.curves[0], np.linspace(points.x[0], points.x[-1], 60)
@@ -264,6 +269,8 @@ def thresholds(losses: ArrayLike | Sequence[Any], *, figure: Figure | None = Non
         axes[0].set_ylim(shown.min() - 0.1, shown.max() + 0.1)
     axes[0].legend()
     axes[2].set_yscale("symlog", linthresh=1)
+    axes[2].yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=1, subs=(1, 2, 5)))
+    axes[2].yaxis.set_major_formatter("{x:g}")
     axes[2].set_ylim(bottom=0)
     axes[3].set_yscale("log")
     return figure

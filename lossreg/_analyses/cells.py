@@ -219,7 +219,7 @@ def _fitted(choice: Choice, sample: Sample, warnings: list[str]) -> tuple[Choice
         fitted = choice.otherwise.fit(sample)
         best_of(fitted)
     except LossregError as error:
-        raise LossregError(f"{reason}. No family could be fitted either.") from error
+        raise LossregError(f"{reason}. No family could be fitted either. {error}") from error
     warnings.append(f"{reason}. So the best family by AIC was taken, whose figure may be far off.")
     return choice.otherwise, fitted
 

@@ -33,7 +33,8 @@ def test_cells_are_fitted_apart_and_one_may_fail(run):
 def test_a_cell_that_nothing_fits_gives_the_reason_of_the_default_model(run):
     (warning,) = run("capital cells.csv --years 3 --by cell --jobs 1 --json")["warnings"][:1]
     assert warning.startswith("Lonely failed") and "automatic model needs at least" in warning
-    assert "parameters" not in warning
+    Path("same.csv").write_text("loss" + "\n5" * 6)
+    assert "The losses are constant" in run("capital same.csv --years 3", 1)
 
 
 BOOTSTRAP = "capital cells.csv --years 3 --by cell --family exponential --bootstrap 4 --json"

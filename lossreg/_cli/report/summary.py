@@ -34,7 +34,7 @@ def add_summary(book: Any, sections: Iterable[Section], arguments: argparse.Name
 def of_capital(document: Record, source: Source) -> Iterator[Section]:
     portfolio, total = document["portfolio"], document["total"]
     yield "Capital", [row for risk in total["risk"] for row in _with_ranges(document, risk)]
-    yield "Warnings", _numbered(document["warnings"])
+    yield "Warnings", _numbered("Warning", document["warnings"])
     yield "No warnings", [["", "No check found a reason to doubt the figure."]] * (not document["warnings"])
     if portfolio:
         rows = [["Assuming", diversification.assumption(portfolio)]]
@@ -48,7 +48,7 @@ def of_capital(document: Record, source: Source) -> Iterator[Section]:
     yield "Other figures" + " of the sum" * bool(portfolio), [*rows, ["Expected loss", total["expected_loss"]]]
     basis = " ".join(filter(None, capital_text.basis(document, source)))
     models = [[cell["cell"] or "Severity", cell["model"]] for cell in document["cells"] if cell["params"]]
-    notes = _numbered([*document["notes"], *capital_text.notes(document)])
+    notes = _numbered("Note", [*document["notes"], *capital_text.notes(document)])
     yield "What it rests on", [["Losses and model", basis], *models, *notes]
 
 
@@ -74,13 +74,13 @@ def of_fit(result: Ranking) -> Iterator[Section]:
         level = percent(risk["level"])
         rows += [[f"VaR of one loss at {level}", risk["value_at_risk"]], [f"TVaR of one loss at {level}", risk["tvar"]]]
     yield "Loss model", rows
-    yield "Warnings", _numbered(result.warnings)
+    yield "Warnings", _numbered("Warning", result.warnings)
     notes = [*result.source.losses.notes, without(best["message"], result.warnings) * bool(result.fits)]
-    yield "What it rests on", [["Losses", result.describe_sample()], *_numbered(filter(None, notes))]
+    yield "What it rests on", [["Losses", result.describe_sample()], *_numbered("Note", filter(None, notes))]
 
 
-def _numbered(texts: Iterable[str]) -> list[list[Any]]:
-    return [[str(number), text] for number, text in enumerate(texts, 1)]
+def _numbered(label: str, texts: Iterable[str]) -> list[list[Any]]:
+    return [[f"{label} {number}", text] for number, text in enumerate(texts, 1)]
 
 
 def _origin(arguments: argparse.Namespace, source: Source) -> Section:
