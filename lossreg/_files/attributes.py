@@ -71,6 +71,15 @@ def read_flags(table: Table, used: Mask) -> Mask:
     return np.array(flags, bool)[codes]
 
 
+def note_currencies(table: Table, used: Mask) -> None:
+    """Say so if a column of currencies has several."""
+    column = table.columns["currency"]
+    texts, codes = column.distinct()
+    if len(names := sorted({key(texts[code]).upper() for code in np.unique(codes[used])} - {""})) > 1:
+        listed = ", ".join(map(quote, names[:5])) + ", ..." * (len(names) > 5)
+        table.notes.append(f"Column {column.label} has several currencies: {listed}. Nothing was converted.")
+
+
 def undated(table: Table) -> Mask:
     """The rows whose date cannot be read."""
     texts, codes = table.columns["date"].without_times().distinct()

@@ -159,7 +159,9 @@ class DateColumn:
             raise LossregError("There are no dates.")
         readings = [_readings(text) for text in self.texts]
         if not all(readings):
-            self._refuse(readings.index({}), "is not a date or a year")
+            numbered = all(re.fullmatch(r" *[0-9]{1,3}(?:\.0)? *", text) for text in self.texts)
+            remedy = ". If the years are only numbered, give how many they are in place of the dates" * numbered
+            self._refuse(readings.index({}), f"is not a date or a year{remedy}")
         if all(map(_spans_two_years, self.texts)):
             years = np.array([int(re.findall("[0-9]{4}", text)[0]) for text in self.texts])
             return years[self.codes], [f"Read {self._quoted(0)} as the year that begins in {years[0]}."]

@@ -63,6 +63,8 @@ def kind_of(heading: str) -> Kind:
         return "amount" if words & _AMOUNTS and words & {"of", "after", "above"} else "term"  # loss net of deductible
     if words & _AMOUNTS or words & {"gross", "net", "ultimate"}:
         return "amount"
+    if words & {"insured", "tiv", "coverage"}:  # the sum insured
+        return "term"
     return "vague" if words & _VAGUE or key(heading) == "x" else "unknown"
 
 
@@ -81,6 +83,20 @@ def is_familiar(heading: str) -> bool:
 def option_for(heading: str) -> str | None:
     """The option that a column with this heading is probably meant for."""
     return _OPTIONS.get(" ".join(words_of(heading)))
+
+
+def names_currency(heading: str) -> bool:
+    """Whether a column with this heading gives each amount's currency."""
+    return " ".join(words_of(heading)) in (
+        "currency",
+        "currency code",
+        "ccy",
+        "cur",
+        "curr",
+        "währung",
+        "devise",
+        "moneda",
+    )
 
 
 def has_multiple(heading: str) -> bool:

@@ -12,7 +12,16 @@ from numpy.typing import NDArray
 from lossreg._common.tables import Tabular
 from lossreg._errors import LossregError
 from lossreg._files.amounts import read_amounts, refuse_negative, refuse_unreadable
-from lossreg._files.attributes import Mask, fill_blanks, read_cells, read_date_column, read_flags, read_levels, undated
+from lossreg._files.attributes import (
+    Mask,
+    fill_blanks,
+    note_currencies,
+    read_cells,
+    read_date_column,
+    read_flags,
+    read_levels,
+    undated,
+)
 from lossreg._files.column import UNCALCULATED
 from lossreg._files.dates import Dates, DateUse
 from lossreg._files.headings import key
@@ -152,6 +161,8 @@ def extract_losses(
     if "date" in wanted and skip_unreadable:
         rows.unreadable("date", undated(table))
     used = rows.finish()
+    if "currency" in table.columns:
+        note_currencies(table, used)
 
     options: dict[str, Any] = {option: array[used] for option, array in arrays.items()}
     if "censored" in wanted:

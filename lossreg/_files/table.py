@@ -16,7 +16,7 @@ from lossreg._files.formats import Workbook, open_workbook
 from lossreg._files.formats.packed import unpack
 from lossreg._files.formats.parquet import is_parquet, parquet_blocks
 from lossreg._files.formats.text import DelimitedText
-from lossreg._files.headings import evident_column, key, kind_of, option_for
+from lossreg._files.headings import evident_column, key, kind_of, names_currency, option_for
 from lossreg._files.labels import labelled_rows
 from lossreg._files.layout import Layout, describe, filled, find_layout
 from lossreg._files.limits import MAX_COLUMNS, MAX_ROWS
@@ -24,7 +24,7 @@ from lossreg._files.numbers import Mark, is_number, quote
 
 _HEAD_ROWS = 300
 _END_ROWS = 8  # room for a total, a few statistics and a remark
-_NAMING = ("by", "date", "covariate", "factor")  # The options whose columns say what a row is.
+_NAMING = ("by", "date", "covariate", "factor", "currency")  # The options whose columns say what a row is.
 
 
 @dataclass(frozen=True)
@@ -196,6 +196,8 @@ def _choose_columns(table: Table, wanted: Mapping[str, str]) -> None:
             raise LossregError(
                 f"Column {layout.label(position)} holds the losses, so it cannot also be --{option.split()[0]}."
             )
+    if currencies := [i for i, name in enumerate(layout.names) if names_currency(name)]:
+        table.positions["currency"] = currencies[0]
     table.columns = {option: Column(layout.label(position)) for option, position in table.positions.items()}
 
 

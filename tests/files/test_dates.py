@@ -86,6 +86,7 @@ def test_day_and_month_that_cannot_be_told_apart_are_refused_only_where_it_matte
         (["2020-01-01", "31/02/2020"], r"dates\[1\]: '31/02/2020' is not a date"),
         (["2020-01-01", "9999-12-31"], "not a date"),
         (["20-Jan", "05-Feb"], "not a date"),
+        ([1.0, 2.0, 10.0], "only numbered"),
         ([2020.5], "not a date"),
         (["2020-01-01", ""], "blank"),
         (["2020", 1234.56], "not a date"),

@@ -120,6 +120,7 @@ def test_a_column_that_would_change_the_fit_is_pointed_out():
         ("age,lossId,PaidAmount", "PaidAmount"),
         ("id,year,pdi", "pdi"),
         ("year,pdi,wind", None),
+        ("id,year,sum insured", None),
         ("year,gross loss,net loss", None),
         ("year,paid,incurred", None),
         ("year,claim,amount", None),
@@ -201,3 +202,8 @@ def test_a_column_of_mostly_dashes_does_not_leave_the_years_as_the_losses(headin
 
 def test_a_column_of_claim_references_is_no_rival():
     assert read("claim,amount\nC1,5\nC2,6").notes == []
+
+
+def test_a_column_of_several_currencies_gets_a_note():
+    assert "'EUR', 'JPY'. Nothing was converted" in read("loss,ccy\n5,EUR\n700,JPY\n9,eur").notes[0]
+    assert read("loss,ccy\n5,EUR\n9,eur").notes == []
