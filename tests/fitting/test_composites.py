@@ -238,3 +238,16 @@ def test_a_spike_on_the_threshold_does_not_hide_the_maximum(family):
 def test_a_wide_component_may_cover_a_tie_of_most_losses():
     losses = np.append(LOSSES[:100], np.full(150, 3000.0))
     assert lr.fit(MIXTURE, losses).loglik >= lr.fit("lognormal", losses).loglik - 1e-6
+
+
+def test_exposure_multiplies_the_mean_of_every_component():
+    rng = np.random.default_rng(0)
+    exposure = rng.uniform(0.5, 2, 300)
+    counts = rng.poisson(exposure * np.where(rng.random(300) < 0.3, 9, 1))
+
+    def with_exposure(params):
+        first, second = (stats.poisson.pmf(counts, exposure * mean) for mean in params[:2])
+        return np.log((first + params[2] * second) / (1 + params[2])).sum()
+
+    fit = lr.fit("mixture(poisson, poisson)", counts, exposure=exposure)
+    assert fit.loglik == pytest.approx(oracle.simplex(with_exposure, (1, 9, 0.4))[1], abs=1e-6)

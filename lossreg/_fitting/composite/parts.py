@@ -119,7 +119,9 @@ class Part:
 
     def _logs_inside(self, method: str, x: Array, params: Params) -> Array:
         likelihood = self.likelihood
-        if likelihood.family.broadcasts and not likelihood.stand_ins:
+        # With exposure, a count's mean is an array as long as x, once a trial has shown that the hook takes one.
+        one_for_each = any(np.ndim(params[each.name]) == 1 for each in self.parameters)
+        if (likelihood.family.broadcasts or one_for_each) and not likelihood.stand_ins:
             return getattr(likelihood.parametric, method)(x, self.own(params))
         columns = np.array(np.broadcast_arrays(*(params[each.name] for each in self.parameters)))
         rows = columns.reshape(len(columns), -1).T if len(columns) else np.empty((1, 0))
