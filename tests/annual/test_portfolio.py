@@ -242,8 +242,8 @@ def test_a_bootstrap_of_a_portfolio_is_the_same_on_any_executor():
 
 def test_a_scenario_beside_a_far_smaller_cell():
     """The worst 0.1% of years are the worse half of those with the scenario."""
-    small = lr.model("tweedie", mu=10, phi=10**0.5, power=1.5)
-    cells = {"small": "compound(poisson(2), exponential(5))", "scenario": "empirical([0, 1e8], weights=[998, 2])"}
+    small = lr.model("tweedie", mu=600, phi=600**0.5 / 10, power=1.5)
+    cells = {"small": "compound(poisson(20), exponential(30))", "scenario": "empirical([0, 1e8], weights=[998, 2])"}
     summary = lr.Portfolio(cells).summary(0.999)
     assert summary.value_at_risk - 1e8 == pytest.approx(small.value_at_risk(0.5), abs=1)
     assert summary.tvar - 1e8 == pytest.approx(small.tvar(0.5), abs=1)

@@ -10,7 +10,7 @@ from lossreg._laws.compound import Compound, as_terms
 from lossreg._models.model import Model
 from lossreg._numerics.arrays import Array
 
-_FAMILY_ERROR = 1e-10  # the relative accuracy of a quantile that is not a compound's
+_FAMILY_ERROR, _COMPOUND_ERROR = 1e-10, 1e-5  # the relative accuracies that their quantiles promise
 
 
 def value_at_risk(model: Model, level: float) -> tuple[float, float]:
@@ -18,8 +18,11 @@ def value_at_risk(model: Model, level: float) -> tuple[float, float]:
     if isinstance(model._law, Compound):
         return model._law.value_at_risk(level)
     value = model.value_at_risk(level)
-    inverted = "compound(" in str(model) or "total(" in str(model)
-    return value, abs(value) * (1e-5 if inverted else _FAMILY_ERROR)
+    return value, abs(value) * (_COMPOUND_ERROR if _has_compound(model) else _FAMILY_ERROR)
+
+
+def _has_compound(model: Model) -> bool:
+    return model.name in ("compound", "total") or any(map(_has_compound, model._parts))
 
 
 class IndependentTotal:
