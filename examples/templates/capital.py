@@ -17,7 +17,7 @@ from page import (
 )
 
 RETURN_PERIODS = [1.1, 1.4, 2, 5, 10, 20, 50, 100, 200, 500, 1000]
-CANDIDATES, LARGE_LOSSES, YEARS, THRESHOLDS, SENTENCES, MESSAGE_ROWS = 8, 8, 25, 20, 16, 4
+CANDIDATES, LARGE_LOSSES, YEARS, THRESHOLDS, SENTENCES = 8, 8, 25, 20, 16
 
 SETTINGS = [
     ("Threshold", 10_000, "entered", "Smaller losses are left out, and the rate follows. Blank for none."),
@@ -80,11 +80,6 @@ def _figures(page, work):
     page.paragraph("C4:F7", range_note, "note indent")
 
     work.add("Annual_model", f"={figure('model')}", "clip")
-    fit = f"FIT(Family,{DATA})"
-    work.add("Fit_rows", f"=ROWS({fit})")
-    work.add("Message_row", f'=MATCH("message",INDEX({fit},0,1),0)')
-    lines = (f'IF(Message_row+{n}>Fit_rows,"",INDEX({fit},Message_row+{n},2)&" ")' for n in range(MESSAGE_ROWS))
-    work.add("Fit_message", "=" + "&".join(lines), "clip")
     write_sentences(work, "D4", TABLE, SENTENCES)
     why = f'LOSS_EXPLAIN("FIT_CAPITAL",Family,{TERMS})'
     page.put("A13", "Warnings", "section")
@@ -98,7 +93,7 @@ def _figures(page, work):
     page.settings("A22", SETTINGS)
     page.book.define_name("Insurance", f"={page.absolute('B29:B30')}")
     page.put("A32", "What was assumed", "section")
-    page.paragraph("A33:F38", "=Notes&Fit_message", "note")
+    page.paragraph("A33:F38", "=Notes", "note")
 
 
 def _return_periods(page, work):

@@ -80,7 +80,8 @@ def _whole(page, work):
         f'IF(Cells_found>{CELLS},"There are more than {CELLS} cells.",IF(COUNT(D26:D{25 + CELLS})=MAX(Cells_found,1),'
         f'LOSS_EXPLAIN("PORTFOLIO",{DEPENDENCE}),LOSS_EXPLAIN("FIT_CAPITAL",{TERMS})))'
     )
-    page.paragraph("A12:G14", f'=IF(ISNUMBER(Annual_VaR),Data_warning&{warned}&{notes}&" ",{why})', "warning")
+    page.paragraph("A12:G14", f'=IF(ISNUMBER(Annual_VaR),Data_warning&{warned}&" ",{why})', "warning")
+    page.paragraph("C5:G10", f'=IF(ISNUMBER(Annual_VaR),{notes},"")&" "', "note indent")
     page.put("A15", "Settings", "section")
     page.settings("A16", SETTINGS)
 

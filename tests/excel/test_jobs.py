@@ -171,6 +171,26 @@ def test_pooled_columns_are_refused_or_named():
     assert message(call("FIT_GAMMA", [cell for row in rows for cell in row])) == ""
 
 
+def test_a_total_among_the_losses_is_pointed_out():
+    for losses, place in ((["loss", *LOSSES, sum(LOSSES)], 42), ([round(sum(AMOUNTS)), *AMOUNTS], 1)):
+        said = f"Cell {place} of losses equals the sum"
+        assert said in message(call("FIT_GAMMA", losses))
+        assert said in message(call("FIT_CAPITAL", "exponential", losses, 2))
+        assert "equals the sum" in error("TVAR", losses, 0.9)
+    assert call("LOSS_PPF", [1000, 1000, 2000, 2000, 4000, 10_000], 1) == [[10_000]]
+    assert call("LOSS_PPF", [2**n for n in range(20)], 1) == [[2**19]]
+
+
+def test_a_missing_first_loss_is_no_header():
+    assert "Cell 1 of losses" in error("FIT_GAMMA", ["n/a", *FEW])
+
+
+def test_capital_takes_a_rate_and_a_percentage_and_tells_of_zeros():
+    table = call("FIT_CAPITAL", "all", [0, 0, *LOSSES], 2, None, None, "frequency", 7, "level", "99.5%")
+    assert (labelled(table)["rate"], labelled(table)["level"]) == (7, 0.995)
+    assert "2 losses of zero" in message(table)
+
+
 def test_what_is_said_of_limits_zeros_and_ties_reaches_the_cells():
     even = lr.model("lognormal(9.4, 1.5)").ppf(np.arange(0.5, 200) / 200)
     trended = np.minimum(even, 50_000) * 1.15

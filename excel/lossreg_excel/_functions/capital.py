@@ -81,6 +81,11 @@ def _summary(family: str, data: Data) -> Grid:
     ends = attempt(year.range, data.asked.get("range", _COVERAGE))
     low, high = (ends, ends) if isinstance(ends, CellError) else ends
     warnings = [*data.losses.warnings, *year.warnings]
+    notes, message = [*data.losses.assumptions, *year.notes], year.fit.message
+    for sentence in warnings:
+        message = message.replace(sentence, "").strip()
+    if message:  # That of the best of several families tells of zeros set aside, ties, and families that failed.
+        (warnings if family.partition("(")[0].strip() != fit.family.partition("(")[0] else notes).append(message)
     return [
         [value_at_risk, f"Read the warning{'s' * (len(warnings) > 1)} below." if warnings else None],
         ["low", low],
@@ -90,5 +95,5 @@ def _summary(family: str, data: Data) -> Grid:
         ["family", fit.family],
         *([name, getattr(year, name)] for name in ("severity", "count", "model")),
         *(["warning", sentence] for sentence in warnings),
-        *(["note", sentence] for sentence in (*data.losses.assumptions, *year.notes)),
+        *(["note", sentence] for sentence in notes),
     ]

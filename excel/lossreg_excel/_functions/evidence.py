@@ -33,7 +33,7 @@ def goodness_table(family: str, data: Data) -> Grid:
 
 def interval_table(figure: str, family: str, data: Data) -> Grid:
     """The low end, the estimate and the high end of a parameter, a coefficient or a risk measure."""
-    data.losses.refuse_pooled_years()
+    data.losses.refuse_doubts()
     fit, level = data.fit(family), data.asked.get("level", _CONFIDENCE)
     estimates = estimates_of(fit)
     name = next((name for name in (figure, figure.lower()) if name in estimates), None)
@@ -68,7 +68,7 @@ def _measure(figure: str, estimates: Iterable[str]) -> tuple[Any, ...]:
 
 def _argument(entry: str, figure: str) -> float:
     try:
-        return float(entry.strip().removesuffix("%") + "e-2" if "%" in entry else entry)
+        return float(entry)
     except ValueError:
         return reading.bound([[entry]], f"An argument of {figure[:60]}")
 
@@ -78,7 +78,7 @@ def points_table(kind: str, family: str, data: Data) -> Grid:
     kind = kind.replace("-", "").replace(" ", "_")
     if kind not in _KINDS:
         raise CellError("#VALUE!", f"kind must be one of {', '.join(_KINDS)}, not {kind[:60]!r}.")
-    data.losses.refuse_pooled_years()
+    data.losses.refuse_doubts()
     fit, level = data.fit(family), data.asked.get("level", _CONFIDENCE)
     positions, model = positions_of(fit)
     columns: dict[str, Any]
@@ -106,7 +106,7 @@ def _thinned(count: int, most: int) -> list[int]:
 
 def thresholds_table(data: Data) -> Grid:
     """A header, then a row for each threshold."""
-    if not (rows := lr.thresholds(data.losses.refuse_pooled_years(), **data.described)):
+    if not (rows := lr.thresholds(data.losses.refuse_doubts(), **data.described)):
         raise CellError("#NUM!", "There are too few losses for a table of thresholds.")
     return rows_table(rows)
 

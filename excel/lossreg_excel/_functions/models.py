@@ -30,7 +30,7 @@ def read(cells: Grid, name: str) -> lr.Model:
         return _parse(first)
     if single or isinstance(first, CellError):
         raise reading.unusable(first, name, "a model's text, a fit table or a range of losses")
-    return lr.empirical(reading.Losses(cells, name).refuse_pooled_years())
+    return lr.empirical(reading.Losses(cells, name).refuse_doubts())
 
 
 def read_count(cells: Grid, name: str) -> lr.Model:
@@ -161,7 +161,7 @@ def mixture(components: Listed, weights: Grid) -> lr.Model:
 
 def empirical(values: reading.Losses, weights: Grid | None) -> lr.Model:
     """LOSS_EMPIRICAL."""
-    return lr.empirical(values.refuse_pooled_years(), None if weights is None else _each(weights, "weights", values))
+    return lr.empirical(values.refuse_doubts(), None if weights is None else _each(weights, "weights", values))
 
 
 def _each(cells: Grid, name: str, beside: reading.Losses) -> list[float]:

@@ -58,8 +58,8 @@ def _inflation(cells: Grid, name: str) -> float | str:
 
 def _frequency(cells: Grid, name: str) -> Any:
     first = cells[0][0]
-    is_name = isinstance(first, str) and "(" not in first
-    return reading.word(cells, name).replace(" ", "_") if is_name else models.read(cells, name)
+    is_name = isinstance(first, str) and "(" not in first and reading.is_header(first)
+    return reading.word(cells, name).replace(" ", "_") if is_name else models.read_count(cells, name)
 
 
 def _layer(cells: Grid, name: str) -> tuple[float, float] | None:
@@ -128,7 +128,7 @@ CAPITAL = [
     Option("range", "The probability that the range holds the true VaR. 0.9 if omitted.", _NUMBER),
     Option("dates", "Each loss's date or year, where `years` is the length of the period.", _CELLS),
     Option("date_order", 'For dates that are text: "dmy", "mdy" or "ymd". By default the dates settle it.', _WORD),
-    Option("frequency", '"poisson", "negative_binomial", or the model of a year\'s count.', _alone(_frequency)),
+    Option("frequency", '"poisson", "negative_binomial", a Poisson mean, or a count\'s model.', _alone(_frequency)),
     Option("inflation", 'A yearly rate by which to restate the losses, or "fit" to estimate it.', _alone(_inflation)),
     Option("insurance", "Two cells, the attachment and limit of a layer recovered on each loss.", _alone(_layer)),
     Option("below_threshold", "TRUE adds the losses that went unrecorded.", _alone(reading.truth)),

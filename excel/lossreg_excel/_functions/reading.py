@@ -20,6 +20,12 @@ _DECIMAL_COMMA = re.compile(r",\d\d?\D*$")
 _DECIMAL_POINT = re.compile(r"[^.]*\.\d+[^.,]*")
 _POINT_AND_THREE_DIGITS = re.compile(r"\D*[1-9]\d{0,2}\.\d{3}\D*")
 _NAME_OR_BRACKET = re.compile(r"[^\s,;()]+|.", re.DOTALL)
+_NO_VALUE = ("n/a", "na", "n.a.", "nan", "none", "null", "nil", "missing", "unknown", "pending", "tba", "tbc", "tbd")
+# A total may be rounded to a whole unit, by at most this share. Among fewer amounts, a sum is too often a coincidence.
+_TOTAL_ROUNDING, _FEWEST_IN_A_TOTAL = 1e-4, 5
+# With no more distinct amounts than this, they may be round ones that add up to the largest by chance.
+_MOST_ROUND_AMOUNTS = 12
+_PERCENTAGE = re.compile(r"\s*([-+]?\d+(?:\.\d+)?)\s*%\s*")
 _UNLIMITED = ("inf", "infinity", "unlimited")
 
 # Years in which losses are recorded today: a column of nothing else is unlikely to hold amounts.
@@ -29,6 +35,8 @@ _RECENT_YEARS = (1900, 2100)
 def number(cells: Grid, name: str) -> float:
     """The number in one cell, which may be stored as text."""
     if isinstance(cell := _only(cells, name), str):
+        if percentage := _PERCENTAGE.fullmatch(cell):
+            return float(f"{percentage[1]}e-2")
         _refuse_ambiguous([cell], name)
     return _number(cell, name)
 
@@ -135,7 +143,7 @@ class Losses:
             raise CellError("#VALUE!", f"{name} holds no numbers.")
         self.warnings: list[str] = []
         """Signs that the range is not the one that was meant."""
-        self._has_years = False
+        self._is_doubtful = False
         self.assumptions: list[str] = []
         """How the ranges beside the losses were read, where that was open to doubt."""
         if row_length > 1:
@@ -143,14 +151,16 @@ class Losses:
         self.values = self._numbers([flat[at] for at in self.places], name, blank=None)
         if row_length > 1:
             self._note_pooling(np.remainder(self.places, row_length), name)
+        for end in (-1, 0):
+            self._note_total(end, name)
 
     @property
     def notes(self) -> list[str]:
         return [*self.warnings, *self.assumptions]
 
-    def refuse_pooled_years(self) -> NDArray[np.float64]:
-        """The amounts, for a result that has no message in which to warn of a column of years among them."""
-        if self._has_years:
+    def refuse_doubts(self) -> NDArray[np.float64]:
+        """The amounts, for a result that has no message in which to warn of years or a total among them."""
+        if self._is_doubtful:
             raise CellError("#VALUE!", " ".join(self.warnings))
         return self.values
 
@@ -189,12 +199,22 @@ class Losses:
                 cells[index] = math.inf if unlimited and _is_unlimited(cell) else _number(cell, self.label(index, name))
         return np.array(cells)
 
+    def _note_total(self, end: int, name: str) -> None:
+        """A total at the foot or head of a column would be taken for the largest loss."""
+        total = float(self.values[end])
+        if self.values.size <= _FEWEST_IN_A_TOTAL or not 0 < total < math.inf:
+            return
+        if abs(sum(self.values.tolist()) - 2 * total) <= max(min(0.5, _TOTAL_ROUNDING * total), 1e-12 * total):
+            where = self.label(end, name)
+            self.warnings.append(f"{where} equals the sum of the others. If it is a total, leave it out of the range.")
+            self._is_doubtful |= np.unique(self.values).size > _MOST_ROUND_AMOUNTS
+
     def _note_pooling(self, columns: NDArray[np.intp], name: str) -> None:
         if len(used := np.unique(columns)) > 1:
             self.warnings.append(f"The {len(used)} columns of {name} were pooled into one sample.")
             years = [at for at in used if _are_years(self.values[columns == at])]
-            self._has_years = 0 < len(years) < len(used)
-            if self._has_years:
+            if 0 < len(years) < len(used):
+                self._is_doubtful = True
                 self.warnings.append(f"Column {years[0] + 1} looks like years, not amounts: leave it out of the range.")
 
 
@@ -254,6 +274,8 @@ def _number(cell: object, name: str) -> float:
 def is_header(cell: object) -> bool:
     """Whether a cell of the first row is words. A mistyped amount there, such as '12k', must not vanish."""
     if not isinstance(cell, str) or not _LETTER.search(cell) or _SPOILT_AMOUNT.search(cell):
+        return False
+    if cell.strip().lower() in _NO_VALUE:
         return False
     try:
         read_number(cell)
