@@ -31,9 +31,10 @@ _LABELS = _words(
 )
 _TERMS = _words("deductible excess retention attachment threshold limit censored weight weights exposure premium age")
 _OPTIONS = {
-    **dict.fromkeys(["count", "frequency", "weight", "weights"], "weights"),
+    **dict.fromkeys(["count", "counts", "frequency", "weight", "weights"], "weights"),
     **dict.fromkeys(["deductible", "threshold"], "threshold"),
     **dict.fromkeys(["limit", "policy limit"], "limit"),
+    **dict.fromkeys(["upper", "upper bound", "upper end", "to"], "upper"),
     "censored": "censored",
 }
 _ANY_CURRENCY = re.compile(CURRENCY, re.IGNORECASE)

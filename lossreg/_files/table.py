@@ -196,9 +196,18 @@ def _choose_columns(table: Table, wanted: Mapping[str, str]) -> None:
             raise LossregError(
                 f"Column {layout.label(position)} holds the losses, so it cannot also be --{option.split()[0]}."
             )
+    _note_unused_columns(table)
     if currencies := [i for i, name in enumerate(layout.names) if names_currency(name)]:
         table.positions["currency"] = currencies[0]
     table.columns = {option: Column(layout.label(position)) for option, position in table.positions.items()}
+
+
+def _note_unused_columns(table: Table) -> None:
+    """A fit that ignores a column of counts, upper ends or limits looks as good as any other."""
+    used = {*table.positions, *(["censored"] if "limit" in table.positions else [])}
+    for i in table.layout.numeric:
+        if i not in table.positions.values() and (option := option_for(table.layout.names[i])) and option not in used:
+            table.notes.append(f"Column {table.layout.label(i)} was not used. To use it, name it with --{option}.")
 
 
 def _find_losses(table: Table) -> int:
@@ -215,16 +224,15 @@ def _find_losses(table: Table) -> int:
     cells = {i: [row[i] for row in layout.body if i < len(row) and row[i].strip()] for i in free}
     if (evident := evident_column({i: layout.names[i] for i in free}, cells)) is None:
         listed = ", ".join(map(layout.label, free[:30])) + ", ..." * (len(free) > 30)
+        banded = "upper" in map(option_for, layout.names)
         unsplit = table.separator == "," and layout.header is None
         raise LossregError(
             f"Several columns hold numbers: {listed}. Name the one with the losses, with --column."
             + " If the commas are inside the numbers, pass --decimal comma or --decimal point." * unsplit
+            + " For a table of bands, give it the lower ends, and name the other columns with --upper and --weights."
+            * banded
         )
-    note = f"Took column {layout.label(evident)} for the losses. --column chooses another."
-    for i in free:
-        if (option := option_for(layout.names[i])) and option not in table.positions:
-            note += f" Column {layout.label(i)} is used only with --{option}."
-    table.notes.append(note)
+    table.notes.append(f"Took column {layout.label(evident)} for the losses. --column chooses another.")
     return evident
 
 

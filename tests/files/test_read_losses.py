@@ -108,7 +108,10 @@ def test_dashes_and_multiples():
 
 
 def test_a_column_that_would_change_the_fit_is_pointed_out():
-    assert "Column 'count' is used only with `weights`" in read("loss,count\n5,1\n7,20").notes[0]
+    assert "Column 'count' was not used. To use it, name it with `weights`" in read("loss,count\n5,1\n7,20").notes[1]
+    assert [note.split("'")[1] for note in lr.read_losses(EXAMPLES / "bands.csv", "lower").notes] == ["upper", "count"]
+    with pytest.raises(lr.LossregError, match="For a table of bands"):
+        lr.read_losses(EXAMPLES / "bands.csv")
 
 
 @pytest.mark.parametrize(
