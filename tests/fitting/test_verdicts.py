@@ -47,6 +47,27 @@ def test_a_maximum_far_from_a_poor_start_is_still_a_maximum():
         assert lr.fit("far", oracle.FRAUD).params == pytest.approx({"shape": 0.447659, "scale": 1.381871}, rel=1e-5)
 
 
+@pytest.mark.parametrize("unit", [1e6, 1e12])
+def test_a_scale_far_under_the_threshold_is_no_evidence_against_a_maximum(unit):
+    """There the likelihood is level, and above that at every other start."""
+    family = lr.Family("level", [lr.Parameter("shape", 0), lr.Parameter("scale", 0)])
+    losses = stats.burr12(1.4, 1.4).isf(LEVELS[:114])
+
+    def sf(x, params):
+        return 1 / (1 + (x / params["scale"]) ** params["shape"])
+
+    def pdf(x, params):
+        return params["shape"] / x * (x / params["scale"]) ** params["shape"] * sf(x, params) ** 2
+
+    def loglik(free):
+        law = stats.fisk(free[0], scale=free[1])
+        return np.sum(law.logpdf(losses) - law.logsf(1))
+
+    with registered(plugin(family, pdf=pdf, sf=sf)):
+        fit = lr.fit("level", losses * unit, threshold=unit)
+    assert fit.loglik + losses.size * np.log(unit) == pytest.approx(oracle.simplex(loglik, (1.5, 1))[1], abs=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_verdict_on_a_flexible_family_is_the_same_in_every_currency(seed):
     losses = stats.pareto(1.1).rvs(200, random_state=seed) + stats.expon.rvs(size=200, random_state=seed + 9) / 9

@@ -20,7 +20,7 @@ from lossreg._fitting.search.kinks import onto_losses, with_kinks
 from lossreg._fitting.search.profile import NEGLIGIBLE
 from lossreg._fitting.search.space import Space
 from lossreg._fitting.search.spikes import is_spike
-from lossreg._fitting.search.starts import starting_rows
+from lossreg._fitting.search.starts import other_magnitudes, starting_rows
 from lossreg._numerics.arrays import EPS, Array
 from lossreg._numerics.optimise import EXACT, ROUNDS_NEARBY, Objective, Point, maximise
 from lossreg._plugins.observations import Observations
@@ -88,9 +88,9 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
         if parameter.integer:
             return _search_integers(likelihood, data, j, rows[0, j])
     space = Space.around(likelihood, rows, coarse)
-    starts = space.positions(rows)
+    starts, blind = space.positions(rows), not likelihood.starts(coarse)
     if kinked is None:
-        smooth = local_maxima(space, starts, coarse, medium, fine, blind=not likelihood.starts(coarse))
+        smooth = local_maxima(space, starts, coarse, medium, fine, blind)
         candidates: list[tuple[Point, Sequence[int]]] = [(point, everything) for point in smooth]
     else:  # the kinks are at the losses themselves, so those are condensed around each in turn
         exact = replace(unweighted, exact=data.exact.merged())
@@ -98,6 +98,8 @@ def search(likelihood: Likelihood, data: Observations) -> Outcome:
     result, free = _highest(space, medium, candidates, starts[0], fine)
     if result is None:
         return Outcome(space.params(starts[0]), np.inf, spike=True)
+    if result.diverging and blind and kinked is None:
+        result = _off_the_plateau(space, result, coarse, medium, fine)
     if not result.diverging:
         result, free = onto_boundaries(space, space.objective(medium), result.point, free)
     if result.diverging:
@@ -135,6 +137,23 @@ def _highest(
             if result.point.value > record and not is_spike(space, result.point, fine):
                 best = result, free
     return best
+
+
+def _off_the_plateau(
+    space: Space, result: SearchResult, coarse: Observations, medium: Observations, fine: Observations
+) -> SearchResult:
+    """A higher result from other magnitudes of the diverging parameters, if there is one, and otherwise this one.
+
+    Far from the losses a parameter may cease to matter, as a scale does far below a threshold. Blind starts can all lie
+    there, where the profile is level and says nothing of a maximum elsewhere.
+    """
+    rows = other_magnitudes(space.likelihood, coarse, space.values(result.point.u), result.diverging)
+    if not len(rows):
+        return result
+    starts = space.positions(rows)
+    points = local_maxima(space, starts, coarse, medium, fine, blind=True)
+    higher = [(point, range(rows.shape[1])) for point in points if point.value > result.point.value + _WORTH_A_SEARCH]
+    return _highest(space, medium, higher, starts[0], fine)[0] or result
 
 
 def onto_boundaries(

@@ -1,6 +1,7 @@
 """Starting values: the family's own, or a scan of magnitudes that the data suggest."""
 
 import itertools
+from collections.abc import Collection
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _SWEEPS = 2
 _SHARES = np.array([0.1, 0.5, 0.9])  # of the losses, for their typical sizes; and of a bounded parameter's range
 _SHAPES = (0.2, 0.55, 1.1, 4.0)  # none is 1, at which many formulas have a special case
 _SIGNED_SHAPES = (0.0, 0.5, -0.5, 2.0)
+_NOTICED = 0.05  # a change of log-likelihood that gives Newton's method a slope to follow
 
 
 def starting_rows(likelihood: Likelihood, data: Observations) -> Array:
@@ -33,6 +35,16 @@ def offered_rows(likelihood: Likelihood, data: Observations) -> Array:
     offered = likelihood.starts(data)
     rows = dict.fromkeys(tuple(start[parameter.name] for parameter in likelihood.free) for start in offered)
     return np.array(list(rows), dtype=float).reshape(-1, len(likelihood.free))
+
+
+def other_magnitudes(likelihood: Likelihood, data: Observations, row: Array, names: Collection[str]) -> Array:
+    """The likeliest few rows that change one of these parameters in `row`, by enough for the likelihood to notice."""
+    losses, unit = data.recorded.merged(), np.eye(row.size, dtype=bool)
+    named = [(j, parameter) for j, parameter in enumerate(likelihood.free) if parameter.name in names]
+    rows = np.array([row, *(np.where(unit[j], x, row) for j, each in named for x in _candidates(each, losses))])
+    values = likelihood(rows, data)
+    noticed = (values > -np.inf) & (np.abs(values - values[0]) > _NOTICED)
+    return rows[noticed][np.argsort(-values[noticed], kind="stable")[:_KEPT]]
 
 
 def _candidates(parameter: Parameter, losses: Points) -> list[float]:
