@@ -54,6 +54,9 @@ def data_warnings(basis: Basis, level: float, figure: float, large: Sequence[Lar
 def year_warnings(basis: Basis, years: Sequence[YearTotal]) -> Iterator[str]:
     """That a year cost more than the model allows, or that the counts have a trend."""
     chances = [(row.probability, row) for row in years if row.probability is not None]
+    if chances and basis.yearly is not None:  # a year whose losses were mostly hidden is known too roughly to judge
+        judged = basis.yearly.years[basis.yearly.exposure * _MOSTLY_UNSEEN >= basis.period.calendar()[1]]
+        chances = [pair for pair in chances if pair[1].year in judged]
     if unlikely := [pair for pair in chances if pair[0] * len(years) < 4 * _SURPRISE]:
         chance, worst = min(unlikely)
         others = f", and {len(unlikely) - 1} more of the {len(years)} years are unlikely too" * (len(unlikely) > 1)
