@@ -81,7 +81,7 @@ def _summary(family: str, data: Data) -> Grid:
     ends = attempt(year.range, data.asked.get("range", _COVERAGE))
     low, high = (ends, ends) if isinstance(ends, CellError) else ends
     warnings = [*data.losses.warnings, *year.warnings]
-    notes, message = [*data.losses.assumptions, *year.notes], year.fit.message
+    notes, message = [*data.losses.assumptions, *year.notes], (year.fit or fit).message
     for sentence in warnings:
         message = message.replace(sentence, "").strip()
     if message:  # That of the best of several families tells of zeros set aside, ties, and families that failed.
