@@ -173,7 +173,7 @@ def _read_column(label: str, given: Any, size: int) -> Column:
     kind = str(getattr(given, "dtype", getattr(given, "type", ""))).lower()
     categorical = kind.startswith(("categor", "dictionary", "enum"))
     if categorical:  # whose blanks would otherwise be lost, or turn whole numbers into fractions
-        given = given.to_pylist() if hasattr(given, "to_pylist") else given.to_list()
+        given = given.to_pylist() if hasattr(given, "to_pylist") else list(given)
     values = np.array(given, dtype=object) if isinstance(given, list | tuple) else np.asarray(given)
     if values.size != size or not values.ndim:
         raise LossregError(f"{label} has {values.size} values but there are {size} losses; give one for each.")

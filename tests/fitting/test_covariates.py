@@ -280,3 +280,10 @@ def test_poisson_is_the_boundary_of_the_negative_binomial():
 def test_a_fault_in_the_exposure_is_named(family, counts, exposure, complaint):
     with pytest.raises(lr.LossregError, match=re.escape(complaint)):
         lr.fit(family, counts, exposure=exposure)
+
+
+@pytest.mark.parametrize("column", [pd.Categorical, lambda values: pd.Series(values, dtype="category")])
+def test_a_categorical_of_numbers_is_a_factor(column):
+    late = (YEAR > 2019).astype(int)
+    fit, logs = lr.fit("lognormal", LOSSES, covariates={"late": column(late)}), np.log(LOSSES)
+    assert fit.coefficients == pytest.approx({"late[1]": logs[late == 1].mean() - logs[late == 0].mean()}, abs=1e-6)
