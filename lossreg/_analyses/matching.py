@@ -5,6 +5,7 @@ a trust-region method, in the coordinates and from the starting values that a fi
 figures. So it works for any plugin.
 """
 
+import contextlib
 import math
 import reprlib
 import warnings
@@ -37,6 +38,9 @@ _NEARLY = 1e-4
 _FARTHEST = 300.0
 _MOST_STARTS, _MOST_EVALUATIONS = 5, 120
 _SAMPLE_SIZE = 60
+# Deviations of the log loss from which a second member is sought: either side of those that losses have.
+_OTHER_SPREADS = (0.3, 4.0)
+_TELLING_LEVELS, _DISTINCT = (0.5, 0.9999), 0.01  # two members differ if either of these quantiles does, by 1%
 
 
 class _Figure(NamedTuple):
@@ -101,7 +105,8 @@ def match(
     Warns
     -----
     UserWarning
-        If the result is only the nearest member. The message says how near each figure is.
+        If the result is only the nearest member, with how near each figure is; or if a mean and one quantile are
+        found to fit a second member too.
 
     Examples
     --------
@@ -136,7 +141,29 @@ def match(
             )
         message = f"No {parametric.name} law has all these figures, so this is the nearest: {nearness}."
         warnings.warn(message, UserWarning, stacklevel=2)
+    elif (other := _second_member(likelihood, figures, model)) is not None:
+        message = (
+            f"Two {parametric.name} laws have these figures: this one, {_rounded(model)}, and {_rounded(other)}. "
+            "Give another figure to choose between them."
+        )
+        warnings.warn(message, UserWarning, stacklevel=2)
     return model
+
+
+def _second_member(likelihood: Likelihood, figures: Sequence[_Figure], model: Model) -> Model | None:
+    """Another exact match of a mean and a quantile. Their ratio rises and then falls as a tail grows heavier."""
+    family = likelihood.family
+    mean_and_quantile = [each.measure for each in figures] == ["mean", "quantile"] and len(likelihood.free) == 2
+    if not mean_and_quantile or family.discrete or family.support[0] < 0:
+        return None
+    for spread in _OTHER_SPREADS:
+        with np.errstate(all="ignore"), contextlib.suppress(LossregError):
+            cost, other = _least_squares(likelihood, figures, spread)
+            if cost < _EXACT**2 and not np.allclose(
+                other.ppf(_TELLING_LEVELS), model.ppf(_TELLING_LEVELS), _DISTINCT, 0
+            ):
+                return other
+    return None
 
 
 def _rounded(model: Model) -> str:
@@ -240,8 +267,10 @@ def _unit(figures: Sequence[_Figure], family: Family) -> float | None:
     return _scalars(figures).get("std") or max(places) - min(places) or abs(places[0]) or 1.0
 
 
-def _rough_sample(figures: Sequence[_Figure], lo: float, hi: float, discrete: bool) -> Observations:
-    """Quantiles of a law with about these figures: a normal one, carried onto the support."""
+def _rough_sample(
+    figures: Sequence[_Figure], lo: float, hi: float, discrete: bool, spread: float | None
+) -> Observations:
+    """Quantiles of a law with about these figures: a normal one, of any given `spread`, carried onto the support."""
 
     def to_line(x: Array) -> Array:
         if lo == -np.inf:
@@ -259,7 +288,7 @@ def _rough_sample(figures: Sequence[_Figure], lo: float, hi: float, discrete: bo
     z = ndtri([each.level for each in figures if each.measure == "quantile"])[np.isfinite(y)]
     y = y[np.isfinite(y)]
     cv = values.get("cv", values["std"] / (centre - lo) if "std" in values else 1.0)
-    spread = values.get("std", 1.0) if lo == -np.inf else math.sqrt(math.log1p(cv * cv))
+    spread = spread or (values.get("std", 1.0) if lo == -np.inf else math.sqrt(math.log1p(cv * cv)))
     if y.size > 1 and np.ptp(y) > 0:
         spread = np.polyfit(z, y, 1)[0]
     middle = np.mean(y - spread * z) if y.size else to_line(centre) - (spread**2 / 2 if lo > -np.inf else 0.0)
@@ -268,10 +297,10 @@ def _rough_sample(figures: Sequence[_Figure], lo: float, hi: float, discrete: bo
     return Observations(Points(np.rint(x) if discrete else x, np.ones(x.size)), nothing, nothing)
 
 
-def _starts(likelihood: Likelihood, figures: Sequence[_Figure]) -> tuple[Space, Array]:
+def _starts(likelihood: Likelihood, figures: Sequence[_Figure], spread: float | None) -> tuple[Space, Array]:
     """Coordinates for the free parameters, and points in them. One at which the law begins starts under the sample."""
     family, fixed, anchor = likelihood.family, dict(likelihood.fixed), _anchor(likelihood.family)
-    data = _rough_sample(figures, *_range(likelihood), family.discrete)
+    data = _rough_sample(figures, *_range(likelihood), family.discrete, spread)
     held = {anchor: fixed.pop(anchor, 0.99 * data.exact.x.min())} if anchor else {}
     plain = Likelihood(likelihood.parametric.untruncated(), fixed if family.truncates else fixed | held)
     rows = starting_rows(plain, data)[:_MOST_STARTS] if np.isfinite(data.exact.x).all() else np.empty(0)
@@ -300,8 +329,10 @@ def _residual(figure: _Figure, model: Model, unit: float | None) -> float:
     return math.asinh((got - figure.value) / unit)
 
 
-def _least_squares(likelihood: Likelihood, figures: Sequence[_Figure]) -> tuple[float, Model]:
-    """The least sum of squares that was found, and its model."""
+def _least_squares(
+    likelihood: Likelihood, figures: Sequence[_Figure], spread: float | None = None
+) -> tuple[float, Model]:
+    """The least sum of squares that was found, and its model. With a `spread`, there is one start, about that wide."""
     from scipy.optimize import least_squares  # slow to import
 
     unit = _unit(figures, likelihood.family)
@@ -322,9 +353,9 @@ def _least_squares(likelihood: Likelihood, figures: Sequence[_Figure]) -> tuple[
 
     if not likelihood.free:
         return float(np.square(residuals([])).sum()), likelihood.parametric.model(likelihood.params([]))
-    space, starts = _starts(likelihood, figures)
+    space, starts = _starts(likelihood, figures, spread)
     best = np.inf, space.values(starts[0])
-    for start in starts:
+    for start in starts[:1] if spread else starts:
         moved = least_squares(
             lambda move, start=start: residuals(space.values(start + move).tolist()),
             np.full(start.size, 0.01),  # off the fold at a closed end, where every slope is zero

@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import lossreg as lr
 from models.cases import CASES
@@ -67,3 +69,12 @@ def test_more_figures_than_parameters_give_the_nearest_and_say_how_near():
 def test_impossible_figures_are_explained(family, figures, message):
     with pytest.raises(lr.LossregError, match=message):
         lr.match(family, **figures)
+
+
+def test_a_second_member_with_the_same_mean_and_quantile_is_named():
+    """log(quantile / mean) = z sigma - sigma^2 / 2 has two roots."""
+    z = stats.norm.ppf(0.99)
+    light, heavy = z + np.array([-1, 1]) * np.sqrt(z * z - 2 * np.log(10))
+    with pytest.warns(UserWarning, match=f"Two lognormal laws .* and .*sigma={heavy:.4g}"):
+        model = lr.match("lognormal", mean=10, quantiles={0.99: 100})
+    assert model.params["sigma"] == pytest.approx(light, rel=1e-8)
