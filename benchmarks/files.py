@@ -1,9 +1,6 @@
 """`lossreg fit` on a large file, start-up included, beside a process that only reads the file."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import cache
@@ -11,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import xlsxwriter
-from race import Entrant, Race
+from race import Entrant, Race, python
 
 _FOLDER = tempfile.TemporaryDirectory()
 _READ = "import sys, pandas, scipy.special; pandas.{}(sys.argv[1])"
@@ -38,18 +35,12 @@ def _file(name: str, rows: int) -> tuple[str, float]:
     return str(path), float(np.log(losses).mean())
 
 
-def _python(*words: str) -> str:
-    """Both sides run from compiled modules, as they do once installed. The run that compiles is not counted."""
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": _FOLDER.name}
-    return subprocess.run([sys.executable, *words], capture_output=True, text=True, check=True, env=environment).stdout
-
-
 def _race(work: str, name: str, rows: int, reader: str, target: float) -> Race:
     ours = Entrant(
-        lambda case: _python("-m", "lossreg", "fit", case[0], "--family", "lognormal", "--json"),
+        lambda case: python("-m", "lossreg", "fit", case[0], "--family", "lognormal", "--json"),
         lambda case, answer: abs(json.loads(answer)["fits"][0]["params"]["mu"] / case[1] - 1),
     )
-    theirs = Entrant(lambda case: _python("-c", _READ.format(reader), case[0]))
+    theirs = Entrant(lambda case: python("-c", _READ.format(reader), case[0]))
     return Race(
         work, f"pandas' `{reader}` alone", target, lambda rng: _file(name, rows), ours, theirs, 1e-12, repeats=5
     )

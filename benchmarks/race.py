@@ -1,6 +1,10 @@
 """Timing lossreg and a peer on the same fresh inputs, and checking what each answers."""
 
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -8,6 +12,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+_BYTECODE = tempfile.TemporaryDirectory()
+
+
+def python(*words: str) -> str:
+    """What a new Python prints. It runs from compiled modules, as it does once installed, except on its first turn."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": _BYTECODE.name}
+    return subprocess.run([sys.executable, *words], capture_output=True, text=True, check=True, env=environment).stdout
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """TVaR. An error is relative to scipy's quadrature of the density, at the first, middle and last level."""
 
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 import numpy as np
 from actudist.severity.gamma import Gamma
 from actudist.severity.lognormal import Lognormal
-from race import Entrant, Race
+from race import Entrant, Race, python
 from scipy import integrate, optimize, stats
 
 import lossreg as lr
@@ -112,14 +110,11 @@ def _scalars(family: str, peer: Callable[[Case], Any]) -> Race:
 
 
 def _start_up() -> Race:
-    def python(code: str) -> str:
-        return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
-
     def first_tvar(case: Case) -> list[float]:
         model = f"lossreg.model('lognormal', mu={case.scale}, sigma={case.shape})"
-        return [float(python(f"import lossreg; print({model}.tvar({case.levels[0]}))"))]
+        return [float(python("-c", f"import lossreg; print({model}.tvar({case.levels[0]}))"))]
 
-    ours, theirs = Entrant(first_tvar, _error("lognormal", -60)), Entrant(lambda case: python("import actudist"))
+    ours, theirs = Entrant(first_tvar, _error("lognormal", -60)), Entrant(lambda case: python("-c", "import actudist"))
     return Race("start Python, import, first TVaR", "actudist, import alone", 1, _cases(1), ours, theirs, 1e-10)
 
 

@@ -27,15 +27,13 @@ MODELS = {
 }
 FIRST_RELEASE = "7b727d1"
 
-# Run in a process of its own, which reports its processor time and its peak memory in MB.
+# Prints the command's processor time and its peak memory in MB. A process inherits the peak of the one that starts it,
+# so the command is started by this small one and not by the benchmark.
 _COMMAND = """
-import json, resource, runpy, sys
-sys.argv[1:] = ["calc", "in.xlsx", "--output", "out.xlsx", "--force"]
-try:
-    runpy.run_module("lossreg", run_name="__main__")
-finally:
-    used = resource.getrusage(resource.RUSAGE_SELF)
-    print(json.dumps([used.ru_utime + used.ru_stime, used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)]))
+import json, resource, subprocess, sys
+subprocess.run([sys.executable, "-m", "lossreg", "calc", "in.xlsx", "--output", "out.xlsx", "--force"], check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(json.dumps([used.ru_utime + used.ru_stime, used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)]))
 """
 
 
