@@ -48,7 +48,7 @@ def measure(work: Work, n: int) -> str:
 def main() -> None:
     print("| fit | " + " | ".join(f"n = {n:,}" for n in SIZES) + " |\n|---" + "|--:" * len(SIZES) + "|")
     for name, (work, most) in WORK.items():
-        measure(work, 1000)  # pays for imports
+        measure(work, SIZES[0])  # pays for imports
         print(f"| {name} | " + " | ".join(measure(work, n) if n <= most else "" for n in SIZES) + " |", flush=True)
 
 
