@@ -1,24 +1,9 @@
 """Loss distributions for truncated and censored data: fits, tail risk and capital."""
 
-from lossreg._analyses.bias_study import BiasStudy, bias_study
-from lossreg._analyses.capital import Capital, Simulation, capital
-from lossreg._analyses.conformance import check_plugin
-from lossreg._analyses.matching import match
-from lossreg._analyses.portfolio import Portfolio
-from lossreg._analyses.thresholds import thresholds
-from lossreg._analyses.treaty import excess_of_loss
+import importlib as _importlib
+import typing as _typing
+
 from lossreg._errors import AccuracyError, LossregError, ModelTextError, NoMLEError
-from lossreg._files.entry import read_losses
-from lossreg._files.losses import Losses
-from lossreg._fitting.bootstrap import bootstrap
-from lossreg._fitting.comparison import Comparison, NoFit
-from lossreg._fitting.entry import compare, fit
-from lossreg._fitting.goodness import GoodnessOfFit
-from lossreg._fitting.ratio import LikelihoodRatio, likelihood_ratio
-from lossreg._fitting.region import Region
-from lossreg._fitting.replicates import Bootstrap
-from lossreg._fitting.result import Fit
-from lossreg._fitting.sample import Sample
 from lossreg._models.building import compound, empirical, histogram, mixture, model, splice, total
 from lossreg._models.model import Model, measures
 from lossreg._plugins.declarations import CanonicalForm, Family, Parameter, Tail
@@ -27,6 +12,60 @@ from lossreg._plugins.observations import Intervals, Observations, Points
 from lossreg._plugins.registry import families, family, register, unregister
 from lossreg._plugins.scipy_laws import from_scipy
 from lossreg._released import alias_moved_modules as _alias_moved_modules
+
+# Fitting, the analyses and the file readers are imported on first use, which spares a program that only asks a model
+# for its figures a quarter of its start-up.
+_ON_FIRST_USE = {
+    "_analyses.bias_study": ("BiasStudy", "bias_study"),
+    "_analyses.capital": ("Capital", "Simulation", "capital"),
+    "_analyses.conformance": ("check_plugin",),
+    "_analyses.matching": ("match",),
+    "_analyses.portfolio": ("Portfolio",),
+    "_analyses.thresholds": ("thresholds",),
+    "_analyses.treaty": ("excess_of_loss",),
+    "_files.entry": ("read_losses",),
+    "_files.losses": ("Losses",),
+    "_fitting.bootstrap": ("bootstrap",),
+    "_fitting.comparison": ("Comparison", "NoFit"),
+    "_fitting.entry": ("compare", "fit"),
+    "_fitting.goodness": ("GoodnessOfFit",),
+    "_fitting.ratio": ("LikelihoodRatio", "likelihood_ratio"),
+    "_fitting.region": ("Region",),
+    "_fitting.replicates": ("Bootstrap",),
+    "_fitting.result": ("Fit",),
+    "_fitting.sample": ("Sample",),
+}
+
+if _typing.TYPE_CHECKING:
+    from lossreg._analyses.bias_study import BiasStudy, bias_study
+    from lossreg._analyses.capital import Capital, Simulation, capital
+    from lossreg._analyses.conformance import check_plugin
+    from lossreg._analyses.matching import match
+    from lossreg._analyses.portfolio import Portfolio
+    from lossreg._analyses.thresholds import thresholds
+    from lossreg._analyses.treaty import excess_of_loss
+    from lossreg._files.entry import read_losses
+    from lossreg._files.losses import Losses
+    from lossreg._fitting.bootstrap import bootstrap
+    from lossreg._fitting.comparison import Comparison, NoFit
+    from lossreg._fitting.entry import compare, fit
+    from lossreg._fitting.goodness import GoodnessOfFit
+    from lossreg._fitting.ratio import LikelihoodRatio, likelihood_ratio
+    from lossreg._fitting.region import Region
+    from lossreg._fitting.replicates import Bootstrap
+    from lossreg._fitting.result import Fit
+    from lossreg._fitting.sample import Sample
+else:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _ON_FIRST_USE.items():
+            if name in names:
+                return globals().setdefault(name, getattr(_importlib.import_module(f"lossreg.{module}"), name))
+        raise AttributeError(f"module 'lossreg' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 _alias_moved_modules()
 

@@ -5,7 +5,9 @@ added here, so that stored models, fits and results still load.
 """
 
 import sys
+from functools import partial
 from importlib import import_module
+from types import ModuleType
 
 _MOVED = {
     "_bias_study": "_analyses.bias_study",
@@ -19,6 +21,13 @@ _MOVED = {
 
 
 def alias_moved_modules() -> None:
-    """Make each old path import the module that now holds its names."""
+    """Make each old path give the names of the module that now holds them, which is imported when one is asked for."""
     for old, new in _MOVED.items():
-        sys.modules[f"lossreg.{old}"] = import_module(f"lossreg.{new}")
+        alias = sys.modules[f"lossreg.{old}"] = ModuleType(f"lossreg.{old}")
+        vars(alias)["__getattr__"] = partial(_moved, new)
+
+
+def _moved(module: str, name: str) -> object:
+    if name.startswith("__"):  # Tools that scan every loaded module ask for such names.
+        raise AttributeError(name)
+    return getattr(import_module(f"lossreg.{module}"), name)

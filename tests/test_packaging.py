@@ -94,3 +94,14 @@ def test_a_workbook_is_recalculated(lossreg, tmp_path):
     lossreg("calc", "in.xlsx", "--output", "out.xlsx", "--strict")
     sheet = openpyxl.load_workbook(tmp_path / "out.xlsx", data_only=True).active
     assert sheet["C1"].value == pytest.approx(5093.54, abs=0.005)
+
+
+def test_a_model_needs_no_fitting_and_every_public_name_comes_when_asked_for():
+    code = """
+import sys, lossreg
+lossreg.model("lognormal(9, 2)").tvar(0.99)
+assert not {"lossreg._analyses", "lossreg._files", "lossreg._fitting"} & sys.modules.keys()
+assert set(lossreg.__all__) <= set(dir(lossreg)) and not hasattr(lossreg, "fitt")
+print(*(name for name in lossreg.__all__ if getattr(lossreg, name, None) is None))
+"""
+    assert run(sys.executable, "-c", code).split() == []
