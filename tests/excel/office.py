@@ -24,6 +24,8 @@ class User:
         self.python = folder / "env/bin/python"
         self.packages = folder / "packages"
         variables = {
+            # These choose the kernels of linear algebra, on which the last digits of a fitted model's text depend.
+            **{name: value for name, value in os.environ.items() if name.startswith(("OPENBLAS_", "NPY_"))},
             "HOME": str(self.home),
             "PATH": f"{self.python.parent}:{os.environ['PATH']}",
             "LANG": "C.UTF-8",
