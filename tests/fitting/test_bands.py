@@ -238,10 +238,14 @@ def test_turnbulls_estimate_against_a_direct_search_over_the_probabilities():
         recorded = (points[:, None] >= threshold) & (points[:, None] <= ceiling)
         return np.log(mass @ inside).sum() - np.log(mass @ recorded).sum()
 
-    best = optimize.minimize(lambda logs: -function(grid, np.exp(logs)), np.zeros(grid.size), options={"gtol": 1e-7})
+    # Most masses are zero at the maximum, which a search over their logarithms would never reach.
+    positive = optimize.Bounds(1e-14, INF)
+    best = optimize.minimize(
+        lambda w: -function(grid, w), np.ones(grid.size), jac="3-point", bounds=positive, tol=1e-14
+    )
     left, right, mass = estimate_law(prepare(lower, threshold, upper=upper, ceiling=ceiling))
     assert mass.sum() == pytest.approx(1)
-    assert function(np.minimum((left + right) / 2, 20), mass) == pytest.approx(-best.fun, abs=1e-4)
+    assert function(np.minimum((left + right) / 2, 20), mass) == pytest.approx(-best.fun, abs=1e-7)
 
 
 def test_the_estimate_under_ceilings_is_lynden_bells():
